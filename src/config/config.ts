@@ -1,0 +1,25 @@
+import type { Handler, HandlerOptions } from '../providers/handler.js';
+import type { AnySource } from '../providers/source.js';
+
+export interface Destination extends HandlerOptions {
+  url: string;
+  /** `whsec_` and base64 for Standard Webhooks; with `signature: 'stripe'`, any text. */
+  secret: string | undefined;
+  signature?: 'standard' | 'stripe';
+  /** Source names and event types, with `*` patterns. The default is all. */
+  sources?: string[];
+  types?: string[];
+  headers?: Record<string, string>;
+}
+
+export interface Config {
+  sources?: AnySource[];
+  /** A handler's or destination's name is its identity in the database. */
+  handlers?: Record<string, Handler>;
+  destinations?: Record<string, Destination>;
+}
+
+/** Gives a config file its types. */
+export function defineConfig(config: Config): Config {
+  return config;
+}

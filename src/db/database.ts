@@ -1,0 +1,115 @@
+import { drizzle, type NodePgDatabase } from 'drizzle-orm/node-postgres';
+import pg from 'pg';
+import type { Logger } from 'pino';
+import { codeOf, failure } from '../telemetry/failure.js';
+
+/** A pool, or one of its transactions. */
+export interface Queries {
+  query<Row = never>(text: string, values?: unknown[]): Promise<Row[]>;
+  readonly orm: NodePgDatabase;
+}
+
+export interface PoolOptions {
+  /** Shown in `pg_stat_activity`. */
+  name: string;
+  size: number;
+  /** The longest wait for one answer, after which the connection is dropped. 0 for no limit. */
+  queryTimeoutMs?: number;
+  /** Connections that stay open while idle, so that others cannot take their place. */
+  reserved?: number;
+}
+
+const CONNECT_TIMEOUT_MS = 5000;
+const READ_ONLY = '25006';
+
+/** Raises `synchronous_commit` for this transaction if it is off, and leaves a stricter value alone. */
+export const DURABLE_COMMIT = `case current_setting('synchronous_commit')
+  when 'off' then set_config('synchronous_commit', 'on', true) else '' end`;
+
+// Settings are local to the transaction because PgBouncer may give the next one another session.
+// The idle limit ends a frozen process's transaction, whose locks would block its successor.
+const BEGIN = `begin isolation level read committed;
+  set local idle_in_transaction_session_timeout = '15s'; set local jit = off`;
+
+/** A connection pool that outlives crashes, failovers and hung connections. */
+export class Database implements Queries {
+  readonly orm: NodePgDatabase;
+  private readonly pool: pg.Pool;
+
+  constructor(url: string, options: PoolOptions, log: Logger) {
+    this.pool = new pg.Pool({
+      connectionString: url,
+      application_name: `hookmend-${options.name}`,
+      max: options.size,
+      min: options.reserved ?? 0,
+      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+      query_timeout: options.queryTimeoutMs ?? 30_000,
+      keepAlive: true,
+    });
+    this.pool.on('error', (error) => {
+      log.warn({ service: 'postgres', operation: 'idle', ...failure(error) }, 'database connection lost');
+    });
+    // A connection that breaks while lent out also fails its next query, which is where it is handled.
+    this.pool.on('connect', (client) => client.on('error', () => {}));
+    this.orm = ormOver(this.pool);
+  }
+
+  /** Any error drops the connection, so a failover's read-only primary is left behind by itself. */
+  async query<Row = never>(text: string, values?: unknown[]): Promise<Row[]> {
+    return (await this.pool.query(text, values)).rows;
+  }
+
+  /** `setup` is SQL without parameters, sent along with the `begin`. */
+  async transaction<Result>(work: (tx: Queries) => Promise<Result>, setup = ''): Promise<Result> {
+    const client = await this.pool.connect();
+    try {
+      await client.query(`${BEGIN}; ${setup}`);
+      const result = await work(queriesOver(client));
+      await client.query('commit');
+      client.release();
+      return result;
+    } catch (error) {
+      await abandon(client, error);
+      throw error;
+    }
+  }
+
+  /** A connection of one's own, to be released by the caller. */
+  connect(): Promise<pg.PoolClient> {
+    return this.pool.connect();
+  }
+
+  close(): Promise<void> {
+    return this.pool.end();
+  }
+}
+
+/** Whether Postgres refused the statement for what it held, so that others may succeed without it. */
+export function isDataError(error: unknown): boolean {
+  return /^(2[1237]|54|P0|44)[0-9A-Z]{3}$/.test(codeOf(error) ?? '');
+}
+
+async function abandon(client: pg.PoolClient, error: unknown): Promise<void> {
+  // Only an answer from Postgres shows that the connection still works. Closing it rolls back as well.
+  const reusable = error instanceof pg.DatabaseError && error.code !== READ_ONLY;
+  if (!reusable) return client.release(true);
+  await client.query('rollback').then(
+    () => client.release(),
+    () => client.release(true),
+  );
+}
+
+function queriesOver(client: pg.PoolClient): Queries {
+  let orm: NodePgDatabase | undefined;
+  return {
+    query: async (text, values) => (await client.query(text, values)).rows,
+    get orm(): NodePgDatabase {
+      orm ??= ormOver(client);
+      return orm;
+    },
+  };
+}
+
+function ormOver(client: pg.Pool | pg.PoolClient): NodePgDatabase {
+  return drizzle({ client, casing: 'snake_case' });
+}

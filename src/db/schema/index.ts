@@ -1,0 +1,5 @@
+export { hookmend } from './columns.js';
+export * from './delivery.js';
+export * from './events.js';
+export * from './mirror.js';
+export * from './reconciliation.js';

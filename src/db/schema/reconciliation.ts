@@ -1,0 +1,144 @@
+import { boolean, date, doublePrecision, index, integer, jsonb, primaryKey, text, uuid } from 'drizzle-orm/pg-core';
+import { hookmend, instant, serial } from './columns.js';
+
+export const sources = hookmend.table('sources', {
+  name: text().primaryKey(),
+  /** Catch-up never reaches before this by itself. */
+  firstStartedAt: instant().notNull().defaultNow(),
+  /** That of the webhooks, and the provider time of the event that brought it. */
+  apiVersion: text(),
+  apiVersionSince: doublePrecision(),
+});
+
+/** What a source keeps through its context's `state`. */
+export const sourceState = hookmend.table(
+  'source_state',
+  { source: text().notNull(), key: text().notNull(), value: jsonb() },
+  (table) => [primaryKey({ name: 'source_state_identity', columns: [table.source, table.key] })],
+);
+
+export const apiUsage = hookmend.table(
+  'api_usage',
+  { source: text().notNull(), day: date().notNull(), calls: integer().notNull() },
+  (table) => [primaryKey({ name: 'api_usage_identity', columns: [table.source, table.day] })],
+);
+
+export const jobKinds = ['catch-up', 'sweep'] as const;
+export type JobKind = (typeof jobKinds)[number];
+
+export const jobs = hookmend.table(
+  'jobs',
+  {
+    source: text().notNull(),
+    kind: text({ enum: jobKinds }).notNull(),
+    leaseOwner: uuid(),
+    leaseUntil: instant(),
+    /** Someone wants a run now, whatever the schedule. */
+    requested: boolean().notNull().default(false),
+    /** The requested run may delete what was held back. */
+    allowMassDelete: boolean().notNull().default(false),
+    startedAt: instant(),
+    succeededAt: instant(),
+  },
+  (table) => [primaryKey({ name: 'jobs_identity', columns: [table.source, table.kind] })],
+);
+
+/** How far catch-up has come in an account's event list (`collection` is empty) or in a collection. */
+export const checkpoints = hookmend.table(
+  'checkpoints',
+  {
+    source: text().notNull(),
+    account: text().notNull(),
+    collection: text().notNull(),
+    position: instant().notNull(),
+    syncToken: text(),
+  },
+  (table) => [primaryKey({ name: 'checkpoints_identity', columns: [table.source, table.account, table.collection] })],
+);
+
+/** The sweep's pass over one collection of one account. */
+export const passes = hookmend.table(
+  'passes',
+  {
+    source: text().notNull(),
+    account: text().notNull(),
+    collection: text().notNull(),
+    phase: text({ enum: ['listing', 'listed', 'settled'] }).notNull(),
+    startedAt: instant().notNull(),
+    resumeFrom: text(),
+    /** The first pass is over, so a missing row is now a repair and not an import. */
+    backfilled: boolean().notNull().default(false),
+  },
+  (table) => [primaryKey({ name: 'passes_identity', columns: [table.source, table.account, table.collection] })],
+);
+
+export const runStatuses = ['running', 'succeeded', 'failed'] as const;
+
+/** Something an operator should know of a run, short of its failing. */
+export interface RunNote {
+  code: 'gap' | 'forbidden' | 'api_version' | 'deletions_held' | 'unconfirmed_absence' | 'unrecoverable';
+  message: string;
+}
+
+export const runs = hookmend.table(
+  'runs',
+  {
+    id: serial().primaryKey().generatedAlwaysAsIdentity(),
+    source: text().notNull(),
+    kind: text({ enum: jobKinds }).notNull(),
+    dryRun: boolean().notNull(),
+    status: text({ enum: runStatuses }).notNull().default('running'),
+    startedAt: instant().notNull().defaultNow(),
+    finishedAt: instant(),
+    /** What it is working on, while it runs. */
+    stage: text(),
+    recovered: integer().notNull().default(0),
+    checked: integer().notNull().default(0),
+    repaired: integer().notNull().default(0),
+    apiCalls: integer().notNull().default(0),
+    notes: jsonb().$type<RunNote[]>().notNull().default([]),
+    error: text(),
+  },
+  (table) => [index('runs_by_job').on(table.source, table.kind, table.id)],
+);
+
+export const repairActions = ['inserted', 'changed', 'deleted'] as const;
+
+/** One field that differed. A side is left out where the field was absent. */
+export interface Difference {
+  path: string;
+  mirror?: unknown;
+  provider?: unknown;
+}
+
+/** What a run found wrong in the mirror. Rows that a first sweep merely imports are not recorded. */
+export const repairs = hookmend.table(
+  'repairs',
+  {
+    id: serial().primaryKey().generatedAlwaysAsIdentity(),
+    runId: serial().notNull(),
+    source: text().notNull(),
+    account: text().notNull(),
+    objectType: text().notNull(),
+    objectId: text().notNull(),
+    customer: text(),
+    action: text({ enum: repairActions }).notNull(),
+    differences: jsonb().$type<Difference[]>().notNull(),
+    repairedAt: instant().notNull().defaultNow(),
+  },
+  (table) => [index('repairs_by_run').on(table.runId, table.id), index('repairs_by_object').on(table.objectId)],
+);
+
+/** Deletions that looked like a wrong key. A row goes when a later sweep settles the account. */
+export const holds = hookmend.table(
+  'holds',
+  {
+    source: text().notNull(),
+    account: text().notNull(),
+    suspects: integer().notNull(),
+    live: integer().notNull(),
+    sample: jsonb().$type<{ type: string; id: string }[]>().notNull(),
+    heldAt: instant().notNull().defaultNow(),
+  },
+  (table) => [primaryKey({ name: 'holds_identity', columns: [table.source, table.account] })],
+);

@@ -1,0 +1,40 @@
+import { checkDefinition } from './check-definition.js';
+import type { SourceDefinition, Untyped } from './definition.js';
+import type { ChangeContext, EventContext, Handler, HandlerOptions } from './handler.js';
+
+type Glob<Pattern> = Pattern extends `${infer Head}*${infer Rest}` ? `${Head}${string}${Glob<Rest>}` : Pattern;
+type Name<Types> = (keyof Types & string) | `${string}*${string}`;
+type Matching<Types, Pattern> = string extends keyof Types ? Types[keyof Types] : Types[keyof Types & Glob<Pattern>];
+
+/** `Events` maps each event type to its payload, and `Objects` each object type to its data. */
+export interface Source<Events = Record<string, Untyped>, Objects = Record<string, Untyped>> {
+  readonly name: string;
+  readonly definition: SourceDefinition;
+  /** Runs once for each event of these types, recovered ones too, in no promised order. */
+  on<const Type extends Name<Events>>(
+    types: Type | readonly Type[],
+    run: (context: EventContext<Matching<Events, Type>>) => unknown,
+    options?: HandlerOptions,
+  ): Handler;
+  /** Runs with an object's current state after it changes, one call at a time for each object. */
+  onChange<const Type extends Name<Objects>>(
+    types: Type | readonly Type[],
+    run: (context: ChangeContext<Matching<Objects, Type>>) => unknown,
+    options?: HandlerOptions,
+  ): Handler;
+}
+
+/** A source, whatever its types. */
+export type AnySource = Pick<Source, 'name' | 'definition'>;
+
+export function source<Events = Record<string, Untyped>, Objects = Record<string, Untyped>>(
+  definition: SourceDefinition,
+): Source<Events, Objects> {
+  checkDefinition(definition);
+  const { name } = definition;
+  const handler =
+    (on: Handler['on']) =>
+    (types: string | readonly string[], run: unknown, options: HandlerOptions = {}): Handler =>
+      ({ on, source: name, types: [types].flat(), run, options }) as Handler;
+  return { name, definition, on: handler('event'), onChange: handler('change') };
+}

@@ -1,0 +1,28 @@
+export interface WebhookRequest {
+  /** The bytes as received. */
+  body: Buffer;
+  /** By lower-case name. */
+  headers: Record<string, string | undefined>;
+  /** The path and query as received. */
+  path: string;
+  /** PUBLIC_URL followed by `path`. Undefined without that setting: the Host header is never trusted. */
+  url: string | undefined;
+  /** Unix milliseconds. */
+  now: number;
+}
+
+export type VerifyFailure =
+  | 'missing_signature'
+  | 'bad_signature'
+  | 'stale_timestamp'
+  | 'future_timestamp'
+  | 'public_url_unset';
+
+/** Only `true` accepts. Throwing means "cannot tell now", and the sender is asked to retry. */
+export type Verdict = boolean | VerifyFailure;
+
+export interface Verifier {
+  (request: WebhookRequest): Verdict | Promise<Verdict>;
+  /** The scheme signs the URL, so PUBLIC_URL must be set. */
+  signsUrl?: boolean;
+}

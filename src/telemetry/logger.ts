@@ -1,0 +1,13 @@
+import { createRequire } from 'node:module';
+import { isatty } from 'node:tty';
+import pino, { type DestinationStream, type Logger } from 'pino';
+
+/** JSON lines, or readable ones on a terminal. `fd` is 2 where standard output carries a result. */
+export function createLogger(level: string, fd: 1 | 2 = 1): Logger {
+  return pino({ level }, isatty(fd) ? prettyStream(fd) : pino.destination({ fd, sync: false }));
+}
+
+function prettyStream(fd: number): DestinationStream {
+  const pretty: typeof import('pino-pretty').build = createRequire(import.meta.url)('pino-pretty');
+  return pretty({ destination: fd, sync: true, singleLine: true, ignore: 'pid,hostname' });
+}
