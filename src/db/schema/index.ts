@@ -3,3 +3,4 @@ export * from './delivery.js';
 export * from './events.js';
 export * from './mirror.js';
 export * from './reconciliation.js';
+export * from './tokens.js';

@@ -1,0 +1,52 @@
+/** How a client proves who it is. It holds no state, so clients can share one. */
+export interface Auth {
+  /** Called once by each client. */
+  start(context: AuthContext): Authenticator;
+  /** The query parameter that carries the credential, to be kept out of checkpoints and redirects. */
+  parameter?: string;
+  /** Present where a person must grant access first. */
+  consent?(context: AuthContext): Promise<Consent>;
+}
+
+export interface AuthContext {
+  service: string;
+  timeoutMs: number;
+  tokenStore: TokenStore | undefined;
+  /** Keeps a value out of errors and logs from now on. */
+  conceal(secret: string): void;
+}
+
+export interface Authenticator {
+  credentials(): Credentials | Promise<Credentials>;
+  /** Told of a 401. Where it exists, the call is tried once more with the next `credentials()`. */
+  refused?(credentials: Credentials): void;
+}
+
+export interface Credentials {
+  headers?: Record<string, string>;
+  query?: Record<string, string>;
+}
+
+export interface Consent {
+  /** Where the person grants access. */
+  url: string;
+  redirectUri: string;
+  /** Whether a request to `redirectUri` answers this consent and no other. */
+  matches(callback: URL): boolean;
+  /** Trades the callback's code for tokens, and stores them. */
+  finish(callback: URL): Promise<void>;
+}
+
+export interface Tokens {
+  accessToken: string;
+  refreshToken?: string;
+  /** When to renew, in Unix milliseconds: somewhat before the access token expires. */
+  renewAt?: number;
+  expiresAt?: number;
+}
+
+export interface TokenStore {
+  read(): Promise<Tokens | undefined>;
+  /** Stores what `change` returns. No two calls may overlap, in any process: a refresh token may work only once. */
+  update(change: (current: Tokens | undefined) => Promise<Tokens>): Promise<Tokens>;
+}
