@@ -12,11 +12,7 @@ export interface WebhookRequest {
 }
 
 export type VerifyFailure =
-  | 'missing_signature'
-  | 'bad_signature'
-  | 'stale_timestamp'
-  | 'future_timestamp'
-  | 'public_url_unset';
+  'missing_signature' | 'bad_signature' | 'stale_timestamp' | 'future_timestamp' | 'public_url_unset';
 
 /** Only `true` accepts. Throwing means "cannot tell now", and the sender is asked to retry. */
 export type Verdict = boolean | VerifyFailure;
@@ -25,4 +21,30 @@ export interface Verifier {
   (request: WebhookRequest): Verdict | Promise<Verdict>;
   /** The scheme signs the URL, so PUBLIC_URL must be set. */
   signsUrl?: boolean;
+  /** How far a signed time may be from ours. Undefined where the scheme signs no time. */
+  toleranceSeconds?: number;
+  /** The scheme proves who is calling, and says nothing of the body. */
+  ignoresBody?: boolean;
+  /** Makes a request that this verifier accepts. With several secrets, it uses the first. */
+  sign?: (request: UnsignedRequest) => Signature;
+}
+
+export interface SigningVerifier extends Verifier {
+  sign: (request: UnsignedRequest) => Signature;
+}
+
+export interface UnsignedRequest {
+  body: Buffer | string;
+  /** By lower-case name. */
+  headers?: Record<string, string>;
+  url?: string;
+  /** Unix milliseconds. The default is the present. */
+  now?: number;
+}
+
+export interface Signature {
+  /** The request's headers, and the scheme's. */
+  headers: Record<string, string>;
+  /** Where to post, if the scheme adds to the URL. */
+  url?: string;
 }
