@@ -29,7 +29,7 @@ export const DURABLE_COMMIT = `case current_setting('synchronous_commit')
 // Settings are local to the transaction because PgBouncer may give the next one another session.
 // The idle limit ends a frozen process's transaction, whose locks would block its successor.
 const BEGIN = `begin isolation level read committed;
-  set local idle_in_transaction_session_timeout = '15s'; set local jit = off`;
+  set local idle_in_transaction_session_timeout = '15s'; set local statement_timeout = '30s'; set local jit = off`;
 
 /** A connection pool that outlives crashes, failovers and hung connections. */
 export class Database implements Queries {
@@ -112,4 +112,9 @@ function queriesOver(client: pg.PoolClient): Queries {
 
 function ormOver(client: pg.Pool | pg.PoolClient): NodePgDatabase {
   return drizzle({ client, casing: 'snake_case' });
+}
+
+/** A deadlock or a serialisation failure: the same work may pass when tried again. */
+export function isContention(error: unknown): boolean {
+  return ['40001', '40P01'].includes(codeOf(error) ?? '');
 }

@@ -170,6 +170,8 @@ export interface Collection extends Partial<Listing> {
   version?: Field<ProviderTime>;
   /** When the object came to be. It tells a reused ID from a late update to a deleted object. */
   createdAt?: Field<ProviderTime>;
+  /** A deleted object's ID is never used again, so no event revives it. */
+  deletionIsFinal?: boolean;
   customer?: Field<Id>;
   /** For APIs that go on listing what was deleted. */
   deleted?: Field<boolean>;

@@ -10,8 +10,6 @@ export interface HandlerOptions {
   timeoutMs?: number;
   /** The wait before each retry. When they run out, the delivery is dead. The default spans about 3 days. */
   retryDelaysMs?: number[];
-  /** Earlier names of this handler, whose waiting work and history it takes over. */
-  formerly?: string[];
 }
 
 export interface HandlerContext {

@@ -29,7 +29,7 @@ export const subscriptions = hookmend.table(
   (table) => [primaryKey({ name: 'subscriptions_identity', columns: [table.consumer, table.filter] })],
 );
 
-export const deliveryStates = ['pending', 'done', 'dead'] as const;
+export const deliveryStates = ['pending', 'done', 'dead', 'discarded'] as const;
 
 /** One event, or one object's change, for one consumer. */
 export const deliveries = hookmend.table(
@@ -61,11 +61,14 @@ export const deliveries = hookmend.table(
     uniqueIndex('deliveries_once').on(table.eventSeq, table.consumer).where(sql`object_id is null`),
     index('deliveries_of_changes').on(table.eventSeq).where(sql`object_id is not null`),
     index('deliveries_due').on(table.consumer, table.runAt).where(sql`state = 'pending' and not claimed`),
+    index('deliveries_retries')
+      .on(table.consumer, table.runAt)
+      .where(sql`state = 'pending' and not claimed and attempts > 0`),
     index('deliveries_claimed').on(table.runAt).where(sql`state = 'pending' and claimed`),
     index('deliveries_dead').on(table.consumer, table.id).where(sql`state = 'dead'`),
     index('deliveries_open_changes')
       .on(table.objectId, table.consumer)
-      .where(sql`object_id is not null and state <> 'done'`),
+      .where(sql`object_id is not null and state in ('pending', 'dead')`),
   ],
 );
 

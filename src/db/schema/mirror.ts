@@ -16,8 +16,8 @@ export const objects = hookmend.table(
     /** The provider held this state at some point in this span, of Unix milliseconds or version numbers. */
     spanFrom: doublePrecision().notNull(),
     spanTo: doublePrecision().notNull(),
-    /** The event that this state came from. Null after a read. */
-    eventSeq: serial(),
+    /** The event that this state came from, or the tied ones it was chosen among. Empty after a read. */
+    eventSeqs: serial().array().notNull(),
     createdAt: instant().notNull().defaultNow(),
     updatedAt: instant().notNull().defaultNow(),
     data: jsonb().notNull(),
@@ -36,6 +36,7 @@ export const sightings = hookmend.table(
     ...objectKey(),
     spanFrom: doublePrecision(),
     spanTo: doublePrecision(),
+    seenAt: instant(),
     listedAt: instant(),
     /** When it was found to exist though a complete list lacked it. */
     unlistedAt: instant(),

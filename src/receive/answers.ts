@@ -1,0 +1,35 @@
+import type { RejectionReason } from '../telemetry/signals.js';
+
+export interface Answer {
+  status: number;
+  headers: Record<string, string>;
+  body: string;
+}
+
+const JSON_TYPE = { 'content-type': 'application/json; charset=utf-8' };
+
+export const RECEIVED: Answer = { status: 200, headers: JSON_TYPE, body: '{"received":true}' };
+
+const REJECTIONS: Record<RejectionReason, [status: number, message: string]> = {
+  missing_signature: [400, 'The request carries no signature.'],
+  bad_signature: [401, 'The signature does not match. Check the webhook secret.'],
+  stale_timestamp: [400, 'The signed time is too old. Check the clocks.'],
+  future_timestamp: [400, 'The signed time is in the future. Check the clocks.'],
+  not_an_event: [400, 'The body is not an event that can be stored.'],
+  unknown_source: [404, 'No source takes webhooks at this path.'],
+  too_slow: [408, 'The body did not arrive in time.'],
+  too_large: [413, 'The request is too large.'],
+  public_url_unset: [503, 'This provider signs the URL, and PUBLIC_URL is not set.'],
+  cannot_verify: [503, 'The signature cannot be checked right now. Send it again later.'],
+  cannot_store: [503, 'The event cannot be stored right now. Send it again later.'],
+  overloaded: [503, 'Too much is waiting to be stored. Send it again later.'],
+};
+
+export function rejection(reason: RejectionReason, detail?: string): Answer {
+  const [status, message] = REJECTIONS[reason];
+  return {
+    status,
+    headers: status === 503 ? { ...JSON_TYPE, 'retry-after': '5' } : JSON_TYPE,
+    body: JSON.stringify({ error: { code: reason, message: detail ? `${message} Cause: ${detail}.` : message } }),
+  };
+}

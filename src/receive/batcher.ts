@@ -1,0 +1,111 @@
+import { isContention, isDataError, type Queries } from '../db/database.js';
+import { limits } from '../limits.js';
+import { type NewEvent, storeEvents } from './store-events.js';
+
+interface Waiting {
+  events: NewEvent[];
+  resolve(fresh: boolean[]): void;
+  reject(error: unknown): void;
+  since: number;
+}
+
+const BATCH_BYTES = 4 * 1024 * 1024;
+const BATCH_EVENTS = 1000;
+export const CONCURRENT_COMMITS = 2;
+/** A second commit starts beside the first only for this many requests: smaller batches cost more than they save. */
+const WORTH_ANOTHER_COMMIT = 16;
+const WATCH_EVERY_MS = 250;
+
+/** Lets requests that arrive together share one INSERT and one commit. A lone request waits for nothing. */
+export class Batcher {
+  private queue: Waiting[] = [];
+  private readonly unanswered = new Set<Waiting>();
+  private commits = 0;
+  private scheduled = false;
+  private watch: NodeJS.Timeout | undefined;
+
+  constructor(private readonly db: Queries) {}
+
+  /** Resolves after the commit, with whether each event was new. One call's events are stored all or none. */
+  store(events: NewEvent[]): Promise<boolean[]> {
+    return new Promise((resolve, reject) => {
+      const waiting = { events, resolve, reject, since: performance.now() };
+      this.queue.push(waiting);
+      this.unanswered.add(waiting);
+      this.watch ??= setInterval(() => this.expire(), WATCH_EVERY_MS).unref();
+      this.schedule();
+    });
+  }
+
+  private schedule(): void {
+    if (this.scheduled) return;
+    this.scheduled = true;
+    // After this turn of the event loop, so that every request that has already arrived joins in.
+    setImmediate(() => {
+      this.scheduled = false;
+      if (this.commits === 0 || this.queue.length >= WORTH_ANOTHER_COMMIT) void this.flush();
+    });
+  }
+
+  private async flush(): Promise<void> {
+    if (this.queue.length === 0 || this.commits >= CONCURRENT_COMMITS) return;
+    this.commits++;
+    await this.commit(this.takeBatch());
+    this.commits--;
+    this.schedule();
+  }
+
+  private takeBatch(): Waiting[] {
+    let bytes = 0;
+    let count = 0;
+    const end = this.queue.findIndex(({ events }) => {
+      if (bytes >= BATCH_BYTES || count >= BATCH_EVENTS) return true;
+      for (const event of events) bytes += event.body.length;
+      count += events.length;
+      return false;
+    });
+    return this.queue.splice(0, end === -1 ? this.queue.length : end);
+  }
+
+  private async commit(batch: Waiting[]): Promise<void> {
+    try {
+      const fresh = await storeEvents(
+        this.db,
+        batch.flatMap((waiting) => waiting.events),
+      );
+      let start = 0;
+      for (const waiting of batch) {
+        this.unanswered.delete(waiting);
+        waiting.resolve(fresh.slice(start, start + waiting.events.length));
+        start += waiting.events.length;
+      }
+    } catch (error) {
+      if (batch.length > 1 && (isDataError(error) || isContention(error))) {
+        // Halving finds the request at fault in a few statements, and stores its neighbours.
+        await this.commit(batch.slice(0, batch.length >> 1));
+        await this.commit(batch.slice(batch.length >> 1));
+      } else {
+        for (const waiting of batch) this.fail(waiting, error);
+      }
+    }
+  }
+
+  /** Answers those who have waited too long, and lets the rest pass a commit that hangs. */
+  private expire(): void {
+    const deadline = performance.now() - limits.storeMs;
+    for (const waiting of this.unanswered) {
+      if (waiting.since > deadline) break;
+      this.fail(waiting, new Error(`the database did not commit within ${limits.storeMs} ms`));
+    }
+    this.queue = this.queue.filter((waiting) => this.unanswered.has(waiting));
+    void this.flush();
+    if (this.unanswered.size > 0) return;
+    clearInterval(this.watch);
+    this.watch = undefined;
+  }
+
+  private fail(waiting: Waiting, error: unknown): void {
+    this.unanswered.delete(waiting);
+    waiting.reject(error);
+  }
+}

@@ -1,0 +1,65 @@
+import type { Readable } from 'node:stream';
+import { limits } from '../limits.js';
+
+export type BodyRefusal = 'too_large' | 'too_slow' | 'overloaded';
+
+/** Most webhooks are smaller than this. They may use a reserve that large bodies cannot fill. */
+const SMALL_BODY_BYTES = 256 * 1024;
+const SMALL_BODY_RESERVE = 16 * 1024 * 1024;
+
+/** Reads raw bodies under one memory budget. It counts bytes that arrived, since a declared length is free to send. */
+export class BodyReader {
+  private held = 0;
+  private readonly budget: number;
+
+  constructor(private readonly maxBodyBytes: number) {
+    this.budget = Math.max(limits.waitingBytes, 2 * maxBodyBytes);
+  }
+
+  /** A body counts against the budget until it is given to `release`. */
+  read(stream: Readable, declaredLength: number): Promise<Buffer | BodyRefusal> {
+    const early = this.refusalFor(declaredLength, declaredLength);
+    if (early) return Promise.resolve(early);
+    return new Promise((resolve) => {
+      let chunks: Buffer[] | undefined = [];
+      let length = 0;
+      const stall = setTimeout(() => refuse('too_slow'), limits.senderStallMs);
+
+      const refuse = (reason: BodyRefusal): void => {
+        if (!chunks) return;
+        clearTimeout(stall);
+        chunks = undefined;
+        this.held -= length;
+        resolve(reason);
+      };
+      stream.on('data', (chunk: Buffer) => {
+        if (!chunks) return;
+        const refusal = this.refusalFor(length + chunk.length, chunk.length);
+        if (refusal) return refuse(refusal);
+        chunks.push(chunk);
+        length += chunk.length;
+        this.held += chunk.length;
+        // Each chunk is an object that pins a socket buffer, so a trickle of tiny ones must not pile up.
+        if (chunks.length % 1024 === 0) chunks.push(Buffer.concat(chunks.splice(-1023)));
+        stall.refresh();
+      });
+      stream.on('end', () => {
+        if (!chunks) return;
+        clearTimeout(stall);
+        resolve(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks));
+        chunks = undefined;
+      });
+      stream.on('error', () => refuse('too_slow'));
+    });
+  }
+
+  release(body: Buffer): void {
+    this.held -= body.length;
+  }
+
+  private refusalFor(bodyLength: number, added: number): BodyRefusal | undefined {
+    if (bodyLength > this.maxBodyBytes) return 'too_large';
+    const room = this.budget + (bodyLength <= SMALL_BODY_BYTES ? SMALL_BODY_RESERVE : 0);
+    return this.held + added > room ? 'overloaded' : undefined;
+  }
+}

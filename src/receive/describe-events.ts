@@ -1,0 +1,87 @@
+import type { Origin } from '../db/schema/index.js';
+import { stringifyJson } from '../json/exact.js';
+import { arrayElements } from '../json/tokens.js';
+import { limits } from '../limits.js';
+import type { EventDescription, SourceEvent } from '../providers/definition.js';
+import type { WebhookRequest } from '../providers/verify/verifier.js';
+import type { ActiveSource } from '../sources/active-source.js';
+import { readField, requireId, storableId } from '../sources/fields.js';
+import { toMilliseconds } from '../sources/span.js';
+import type { NewEvent } from './store-events.js';
+
+export class TooManyEventsError extends Error {}
+
+const LONGEST_TYPE = 200;
+
+/** The rows to store for a verified request or a recovered payload. Throws if it holds no storable event. */
+export function describeEvents(
+  source: ActiveSource,
+  payload: unknown,
+  request: WebhookRequest,
+  origin: Origin,
+): NewEvent[] {
+  const described = source.definition.describe?.(payload, request);
+  if (!described) throw new Error('the source found no event in it');
+  if (!Array.isArray(described)) return [toRow(source, described, origin, request.body, payload)];
+  if (described.length > limits.eventsPerRequest) {
+    throw new TooManyEventsError(`a batch may hold up to ${limits.eventsPerRequest} events`);
+  }
+  const bodies = ownBodies(described, payload, request.body);
+  return described.map((description, index) =>
+    bodies
+      ? toRow(source, description, origin, bodies[index] as Buffer, (payload as unknown[])[index])
+      : toRow(source, description, origin, request.body, payload),
+  );
+}
+
+/** Each event's part of a JSON array, where the descriptions leave that to us. */
+function ownBodies(described: EventDescription[], payload: unknown, body: Buffer): Buffer[] | undefined {
+  if (described.every((description) => description.body !== undefined)) return undefined;
+  const elements = Array.isArray(payload) ? arrayElements(body) : [];
+  if (elements.length === described.length) return elements;
+  if (described.length === 1) return undefined;
+  throw new Error('describe must give each event of this batch its `body`, since they do not match a JSON array');
+}
+
+function toRow(
+  source: ActiveSource,
+  description: EventDescription,
+  origin: Origin,
+  body: Buffer,
+  payload: unknown,
+): NewEvent {
+  const { type, account, body: own } = description;
+  if (typeof type !== 'string' || type === '') throw new Error('the event has no type');
+  const row: NewEvent = {
+    source: source.name,
+    eventId: requireId(description.id, "the event's ID"),
+    type: type.slice(0, LONGEST_TYPE).replaceAll('\0', '\uFFFD').toWellFormed(),
+    origin,
+    account: account ? requireId(account, "the event's account") : '',
+    body: own === undefined ? body : toBytes(own),
+    occurredAt: toMilliseconds(description.occurredAt),
+    mode: description.mode,
+    apiVersion: storableId(description.apiVersion),
+    unconfirmed: origin === 'webhook' && source.definition.confirm !== undefined,
+  };
+  try {
+    const ownPayload = own === undefined ? payload : source.parse(row.body);
+    noteSubject(row, source, { id: row.eventId, type: row.type, account: row.account, payload: ownPayload });
+  } catch {
+    // These columns only serve search. The worker meets the same error, and reports it.
+  }
+  return row;
+}
+
+function noteSubject(row: NewEvent, source: ActiveSource, event: SourceEvent<unknown>): void {
+  const change = source.definition.object?.(event);
+  if (!change) return;
+  row.objectType = storableId(change.type);
+  row.objectId = storableId(change.id);
+  row.customer = storableId(change.customer ?? readField(source.collection(change.type).customer, change.data));
+}
+
+function toBytes(body: NonNullable<EventDescription['body']>): Buffer {
+  if (Buffer.isBuffer(body)) return body;
+  return Buffer.from(typeof body === 'string' ? body : stringifyJson(body));
+}

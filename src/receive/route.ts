@@ -1,0 +1,33 @@
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import type { Incoming, Receiver } from './receiver.js';
+
+type WebhookCall = FastifyRequest<{ Params: { source: string } }>;
+
+/**
+ * Adds `POST /webhooks/:source`. It answers from the route's `onRequest` hook, before Fastify looks at the
+ * body: so any content type passes, even a malformed one, and no parser of a host application is touched.
+ */
+export function addWebhookRoute(server: FastifyInstance, receiver: Receiver): void {
+  const answerWebhook = async (request: WebhookCall, reply: FastifyReply): Promise<FastifyReply> => {
+    const { status, headers, body } = await receiver.receive({
+      sourceName: request.params.source,
+      path: request.url,
+      headers: request.headers as Incoming['headers'],
+      stream: request.raw,
+    });
+    if (!request.raw.complete) hangUpSoon(request);
+    return reply.code(status).headers(headers).send(body);
+  };
+  for (const url of ['/webhooks/:source', '/webhooks/:source/']) {
+    server.post(url, { onRequest: answerWebhook }, answerWebhook);
+  }
+}
+
+const LINGER_MS = 2000;
+
+/** Closing at once on a sender that is still writing would reset the connection before it reads the answer. */
+function hangUpSoon({ raw }: FastifyRequest): void {
+  setTimeout(() => {
+    if (raw.complete === false) raw.destroy();
+  }, LINGER_MS).unref();
+}

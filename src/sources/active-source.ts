@@ -1,0 +1,113 @@
+import type { Logger } from 'pino';
+import { type Client, type ClientCall, createClient } from '../client/index.js';
+import type { Settings } from '../config/settings.js';
+import type { Database } from '../db/database.js';
+import { postgresTokenStore } from '../db/token-store.js';
+import { type JsonObject, parseJson } from '../json/exact.js';
+import type { ApiContext, Collection, SourceDefinition } from '../providers/definition.js';
+import type { Signals } from '../telemetry/signals.js';
+import { retrieveItem } from './listing.js';
+import { spendRead } from './read-budget.js';
+import { stateOf, storedSource } from './source-state.js';
+import type { Span } from './span.js';
+
+/** What every part of a running Hookmend is handed. */
+export interface Runtime {
+  settings: Settings;
+  db: Database;
+  log: Logger;
+  signals: Signals;
+  sources: ReadonlyMap<string, ActiveSource>;
+}
+
+export interface ReaderOptions {
+  account?: string;
+  signal?: AbortSignal;
+  /** The part of the monthly read limit that this work may use. */
+  budgetShare?: number;
+  onCall?: () => void;
+}
+
+/** Access to a provider's API as one account. */
+export interface Reader {
+  context: ApiContext;
+  /** When, on the provider's clock, the reads made since `startedAt` (a `performance.now()`) saw their data. */
+  spanSince(startedAt: number): Span;
+}
+
+/** A source's definition, joined to its API client and its state in the database. */
+export class ActiveSource {
+  readonly name: string;
+  readonly log: Logger;
+  readonly client: Client | undefined;
+  private readonly collections: Map<string, Collection>;
+
+  constructor(
+    readonly definition: SourceDefinition,
+    private readonly runtime: Omit<Runtime, 'sources'>,
+  ) {
+    const { name, api } = definition;
+    this.name = name;
+    this.log = runtime.log.child({ source: name });
+    this.collections = new Map(Object.entries(definition.collections ?? {}));
+    this.client =
+      api &&
+      createClient({
+        service: name,
+        log: this.log,
+        tokenStore: postgresTokenStore(runtime.db, name, runtime.settings.encryptionKey),
+        ...api,
+      });
+  }
+
+  parse(body: Buffer): unknown {
+    return (this.definition.parse ?? parseJson)(body);
+  }
+
+  /** The rules for an object type. A type that is not declared has none. */
+  collection(type: string): Collection {
+    return this.collections.get(type) ?? {};
+  }
+
+  canRetrieve(type: string, path?: string | null): boolean {
+    return Boolean(this.client && (this.collection(type).retrieve || (path && this.definition.retrieveAt)));
+  }
+
+  /** The object in the provider's shape, or undefined if it is gone. */
+  retrieve(type: string, id: string, path: string | null, context: ApiContext): Promise<JsonObject | undefined> {
+    const { retrieve, item } = this.collection(type);
+    if (retrieve) return retrieveItem({ retrieve, item }, id, context);
+    if (path && this.definition.retrieveAt) return this.definition.retrieveAt(path, context);
+    throw new Error(`${this.name} has no way to read an object of type ${type}`);
+  }
+
+  async openReader({ account = '', signal, budgetShare = 1, onCall }: ReaderOptions = {}): Promise<Reader> {
+    const { name, client, definition } = this;
+    const { db, signals, settings } = this.runtime;
+    const { api } = definition;
+    if (!client || !api) throw new Error(definition.withoutApi ?? `${name} has no API to read from`);
+    const allowed = api.monthlyReadLimit && Math.ceil(api.monthlyReadLimit * budgetShare);
+    let lastAnswer = { date: Date.now(), at: performance.now() };
+
+    const afterCall = (call: ClientCall): void => {
+      lastAnswer = { date: call.date ?? Date.now(), at: performance.now() };
+      onCall?.();
+      signals.emit('apiCall', { source: name, call });
+    };
+    return {
+      context: {
+        client: client.scoped({ signal, fresh: true, beforeCall: () => spendRead(db, name, allowed), afterCall }),
+        account,
+        apiVersion: api.apiVersion ?? (await storedSource(db, name)).apiVersion ?? api.defaultApiVersion,
+        webhookUrl: settings.publicUrl && `${settings.publicUrl}/webhooks/${name}`,
+        state: stateOf(db, name),
+        log: this.log,
+      },
+      // The Date header is cut to the second, and was written at most the time taken after the data was read.
+      spanSince: (startedAt: number): Span => ({
+        from: lastAnswer.date - Math.max(0, lastAnswer.at - startedAt),
+        to: lastAnswer.date + 999.999,
+      }),
+    };
+  }
+}

@@ -1,0 +1,56 @@
+import { ApiError } from '../client/index.js';
+import { isObject, type JsonObject } from '../json/exact.js';
+import { valueAt } from '../json/path.js';
+import type {
+  ApiContext,
+  Collection,
+  Listing,
+  ListPage,
+  ListQuery,
+  SinceParameter,
+} from '../providers/definition.js';
+
+/** The pages of a listing, whether it is given as a path or as a function. */
+export function listPages(
+  listing: Listing,
+  sinceParameter: SinceParameter | true | undefined,
+  query: ListQuery,
+  context: ApiContext,
+): AsyncIterable<ListPage> {
+  if (typeof listing.list !== 'string') return listing.list(query, context);
+  return context.client.paginate(listing.list, {
+    paging: listing.paging,
+    items: listing.items,
+    resumeFrom: query.resumeFrom,
+    query: sinceQuery(sinceParameter, query.since),
+  });
+}
+
+function sinceQuery(
+  parameter: SinceParameter | true | undefined,
+  since: Date | undefined,
+): Record<string, string | number> {
+  if (!since || !parameter || parameter === true) return {};
+  return typeof parameter === 'string' ? { [parameter]: since.toISOString() } : parameter(since);
+}
+
+/** One object in the provider's shape, or undefined if it is gone. */
+export async function retrieveItem(
+  { retrieve, item = '' }: Collection & Required<Pick<Collection, 'retrieve'>>,
+  id: string,
+  context: ApiContext,
+): Promise<JsonObject | undefined> {
+  // A URL parser would resolve these away, and the request would land on another resource.
+  if (id === '.' || id === '..') throw new Error(`"${id}" cannot be read as an ID`);
+  if (typeof retrieve !== 'string') return retrieve(id, context);
+  try {
+    const path = retrieve.replaceAll('{id}', encodeURIComponent(id));
+    const { data } = await context.client.get(path, { operation: `GET ${retrieve}`, objectId: id });
+    const found = valueAt(data, item);
+    if (!isObject(found)) throw new Error(`the answer to ${retrieve} holds no object${item && ` at "${item}"`}`);
+    return found;
+  } catch (error) {
+    if (error instanceof ApiError && (error.status === 404 || error.status === 410)) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,41 @@
+import { and, eq } from 'drizzle-orm';
+import type { Queries } from '../db/database.js';
+import { sourceState, sources } from '../db/schema/index.js';
+import type { ApiContext } from '../providers/definition.js';
+
+/** Notes each source's first start, where its catch-up begins. */
+export async function recordFirstStarts(db: Queries, names: string[]): Promise<void> {
+  await db.query(
+    'insert into hookmend.sources (name) select unnest($1::text[]) order by 1 on conflict do nothing',
+    [names],
+  );
+}
+
+export async function storedSource(db: Queries, name: string): Promise<typeof sources.$inferSelect> {
+  const [stored] = await db.orm.select().from(sources).where(eq(sources.name, name));
+  if (!stored) throw new Error(`hookmend.sources has lost its row for ${name}. Restart Hookmend to restore it.`);
+  return stored;
+}
+
+export function stateOf(db: Queries, source: string): ApiContext['state'] {
+  return {
+    async get(key: string): Promise<unknown> {
+      // Read without Drizzle's jsonb column, which would parse a stored string a second time.
+      const [row] = await db.query<{ value: unknown }>(
+        'select value from hookmend.source_state where source = $1 and key = $2',
+        [source, key],
+      );
+      return row?.value;
+    },
+    async set(key: string, value: unknown): Promise<void> {
+      if (value === undefined) {
+        await db.orm.delete(sourceState).where(and(eq(sourceState.source, source), eq(sourceState.key, key)));
+        return;
+      }
+      await db.orm
+        .insert(sourceState)
+        .values({ source, key, value })
+        .onConflictDoUpdate({ target: [sourceState.source, sourceState.key], set: { value } });
+    },
+  };
+}
