@@ -2,5 +2,6 @@ export { hookmend } from './columns.js';
 export * from './delivery.js';
 export * from './events.js';
 export * from './mirror.js';
+export * from './operations.js';
 export * from './reconciliation.js';
 export * from './tokens.js';
