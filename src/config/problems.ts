@@ -9,3 +9,25 @@ export class SettingsError extends Error {
     this.problems = list;
   }
 }
+
+/** Gathers what is wrong, so that one start reports all of it. */
+export class Report {
+  readonly problems = new Set<string>();
+  readonly warnings = new Set<string>();
+
+  /** Runs a step, and keeps its `SettingsError` for later. Gives undefined if there was one. */
+  async attempt<Result>(step: () => Promise<Result>): Promise<Result | undefined> {
+    try {
+      return await step();
+    } catch (error) {
+      if (!(error instanceof SettingsError)) throw error;
+      for (const problem of error.problems) this.problems.add(problem);
+      return undefined;
+    }
+  }
+
+  /** The warnings come along, since a misspelt name is often the cause. */
+  throwIfProblems(): void {
+    if (this.problems.size > 0) throw new SettingsError([...this.problems, ...this.warnings]);
+  }
+}

@@ -1,0 +1,48 @@
+import { isObject } from '../json/exact.js';
+import type { AnySource } from '../providers/source.js';
+import { unknownKeys } from '../providers/unknown-keys.js';
+import type { Config } from './config.js';
+import type { Report } from './problems.js';
+import type { Settings } from './settings.js';
+import { cron } from './variables.js';
+
+/** The parts of a config that have the right shape. The rest is reported, as JavaScript has no types. */
+export function wellFormed(config: Config, report: Report): Required<Config> {
+  const keep = <Part>(
+    key: string,
+    part: Part | undefined,
+    isRight: boolean,
+    shape: string,
+  ): Part | undefined => {
+    if (part === undefined || isRight) return part;
+    report.problems.add(`config: "${key}" must be ${shape}.`);
+    return undefined;
+  };
+  for (const problem of unknownKeys(config, ['sources', 'handlers', 'destinations'])) {
+    report.problems.add(`config: ${problem}`);
+  }
+  const { sources, handlers, destinations } = config;
+  const areSources = Array.isArray(sources) && sources.every((source) => isObject(source?.definition));
+  return {
+    sources: keep('sources', sources, areSources, 'a list of sources, such as [stripe()]') ?? [],
+    handlers: keep('handlers', handlers, isObject(handlers), 'an object of handlers by name') ?? {},
+    destinations:
+      keep('destinations', destinations, isObject(destinations), 'an object of them by name') ?? {},
+  };
+}
+
+export function* sourceProblems(sources: AnySource[], settings: Settings): Iterable<string> {
+  const seen = new Set<string>();
+  for (const { name, definition } of sources) {
+    if (seen.has(name)) yield `Two sources are named "${name}". Give one of them another \`name\`.`;
+    seen.add(name);
+    if (definition.verify?.signsUrl && !settings.publicUrl && settings.roles.includes('receive')) {
+      yield `PUBLIC_URL is not set, and the source "${name}" signs its URL. Set it to the origin that the provider calls.`;
+    }
+    for (const [job, schedule] of Object.entries(definition.schedule ?? {})) {
+      if (schedule !== undefined && cron.parse(String(schedule)) !== schedule) {
+        yield `Source "${name}": schedule.${job} must be ${cron.expected}.`;
+      }
+    }
+  }
+}

@@ -1,0 +1,127 @@
+import { validateHeaderName, validateHeaderValue } from 'node:http';
+import { isObject } from '../json/exact.js';
+import type { Handler, HandlerOptions } from '../providers/handler.js';
+import { unknownKeys } from '../providers/unknown-keys.js';
+import { secretProblem } from '../providers/verify/secrets.js';
+import type { Config, Destination } from './config.js';
+import { httpUrl } from './variables.js';
+
+const NAME = /^[^\s\p{C}](?:\P{C}{0,98}[^\s\p{C}])?$/u;
+const OPTIONS = ['concurrency', 'timeoutMs', 'retryDelaysMs'];
+const DESTINATION_KEYS = ['url', 'secret', 'signature', 'sources', 'types', 'headers', ...OPTIONS];
+/** Node's timers fire at once beyond this. */
+const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+/** Padded, since that is all that the Standard Webhooks libraries of most languages will decode. */
+const STANDARD_SECRET = /^(?:whsec_)?(?=.)(?:[A-Za-z\d+/]{4})*(?:[A-Za-z\d+/]{2}==|[A-Za-z\d+/]{3}=)?$/;
+const OWN_HEADER =
+  /^(?:hookmend-.*|webhook-(?:id|timestamp|signature)|stripe-signature|content-length|transfer-encoding|connection|keep-alive|upgrade|expect)$/i;
+
+/** `sources` are the names of the configured ones. */
+export function* consumerProblems(config: Required<Config>, sources: string[]): Iterable<string> {
+  const { handlers, destinations } = config;
+  for (const name of [...Object.keys(handlers), ...Object.keys(destinations)]) {
+    if (!NAME.test(name)) {
+      yield `${JSON.stringify(name)} cannot name a handler or destination: use 1 to 100 characters, with no space around them.`;
+    }
+  }
+  for (const [name, handler] of Object.entries(handlers)) {
+    if (Object.hasOwn(destinations, name))
+      yield `"${name}" names both a handler and a destination. Rename one.`;
+    for (const problem of handlerProblems(handler, sources)) yield `Handler "${name}": ${problem}`;
+  }
+  for (const [name, destination] of Object.entries(destinations)) {
+    for (const problem of destinationProblems(destination, sources))
+      yield `Destination "${name}": ${problem}`;
+  }
+}
+
+/** What is wrong with where a destination is and how it is signed. `subject` names a field to the user. */
+export function* targetProblems(
+  { url, secret, signature = 'standard' }: Partial<Record<'url' | 'secret' | 'signature', unknown>>,
+  subject: (field: string) => string,
+): Iterable<string> {
+  const urlProblem = secretProblem(url) ?? (!httpUrl.parse(String(url)) && `must be ${httpUrl.expected}`);
+  if (urlProblem) yield `${subject('url')} ${urlProblem}.`;
+  if (signature !== 'standard' && signature !== 'stripe') {
+    yield `${subject('signature')} must be "standard" or "stripe".`;
+  }
+  const isUndecodable = signature === 'standard' && !STANDARD_SECRET.test(String(secret));
+  const problem =
+    secretProblem(secret) ?? (isUndecodable && 'must be base64, with or without "whsec_" before it');
+  if (problem)
+    yield `${subject('secret')} ${problem}. Forwards are signed with it; \`openssl rand -base64 32\` makes one.`;
+}
+
+function* handlerProblems(handler: Handler, sources: string[]): Iterable<string> {
+  if (!isObject(handler) || typeof handler.run !== 'function' || !isObject(handler.options)) {
+    yield 'it must be made by source.on(type, fn) or source.onChange(type, fn).';
+    return;
+  }
+  if (!sources.includes(handler.source))
+    yield `its source "${handler.source}" is not configured. Add it to \`sources\`.`;
+  if (!isTextList(handler.types)) yield 'it needs a type, or a list of at least one.';
+  yield* unknownKeys(handler.options, OPTIONS);
+  yield* optionProblems(handler.options);
+}
+
+function* destinationProblems(destination: Destination, sources: string[]): Iterable<string> {
+  if (!isObject(destination)) {
+    yield 'it must be an object with a url and a secret.';
+    return;
+  }
+  yield* unknownKeys(destination, DESTINATION_KEYS);
+  yield* targetProblems(destination, (field) => `"${field}"`);
+  yield* optionProblems(destination);
+  yield* headerProblems(destination.headers ?? {});
+  for (const filter of ['sources', 'types'] as const) {
+    if (!isTextList(destination[filter] ?? ['*']))
+      yield `"${filter}" must be a list of at least one name or pattern.`;
+  }
+  for (const name of isTextList(destination.sources) ? destination.sources : []) {
+    if (!name.includes('*') && !sources.includes(name)) yield `the source "${name}" is not configured.`;
+  }
+}
+
+function* optionProblems({
+  concurrency = 1,
+  timeoutMs = 1,
+  retryDelaysMs = [],
+}: HandlerOptions): Iterable<string> {
+  if (!Number.isInteger(concurrency) || concurrency < 1) yield '"concurrency" must be a whole number from 1.';
+  if (!Number.isInteger(timeoutMs) || timeoutMs < 1 || timeoutMs > LONGEST_TIMEOUT_MS) {
+    yield `"timeoutMs" must be a whole number from 1 to ${LONGEST_TIMEOUT_MS}.`;
+  }
+  if (!Array.isArray(retryDelaysMs) || !retryDelaysMs.every((ms) => Number.isFinite(ms) && ms >= 0)) {
+    yield '"retryDelaysMs" must be a list of numbers, none below 0.';
+  }
+}
+
+function* headerProblems(headers: unknown): Iterable<string> {
+  if (!isObject(headers) || Symbol.iterator in headers) {
+    yield '"headers" must be a plain object of values by name.';
+    return;
+  }
+  for (const [name, value] of Object.entries(headers)) {
+    if (OWN_HEADER.test(name)) yield `the header "${name}" is set by Hookmend.`;
+    else if (!succeeds(() => validateHeaderName(name)))
+      yield 'a header name has a character that HTTP forbids.';
+    else if (typeof value !== 'string' || !succeeds(() => validateHeaderValue(name, value))) {
+      yield `the header "${name}" needs a value of one line of Latin-1 text.`;
+    }
+  }
+}
+
+function isTextList(list: unknown): list is string[] {
+  return (
+    Array.isArray(list) && list.length > 0 && list.every((item) => typeof item === 'string' && item !== '')
+  );
+}
+
+function succeeds(check: () => void): boolean {
+  try {
+    check();
+    return true;
+  } catch {
+    return false;
+  }
+}

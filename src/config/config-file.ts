@@ -1,0 +1,65 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { isObject } from '../json/exact.js';
+import { messageOf } from '../telemetry/failure.js';
+import type { Config } from './config.js';
+import { SettingsError } from './problems.js';
+import { readTextFile } from './text-file.js';
+
+const NAMES = ['ts', 'mts', 'js', 'mjs'].map((extension) => `hookmend.config.${extension}`);
+
+/** The config file of the working directory. Only one can be in force. */
+export function findConfigFile(): string | undefined {
+  const found = NAMES.filter((name) => existsSync(name));
+  if (found.length > 1) throw new SettingsError(`${found.join(' and ')} both exist. Keep one.`);
+  return found[0];
+}
+
+/** What the config file exports, not yet checked. Empty if there is no such file. */
+export async function loadConfigFile(): Promise<Config> {
+  const name = findConfigFile();
+  if (!name) return {};
+  try {
+    const exported = await evaluate(resolve(name));
+    if (isObject(exported)) return exported;
+  } catch (error) {
+    if (error instanceof SettingsError) throw error;
+    throw new SettingsError(`${name} failed to load${lineOf(error, name)}: ${reasonOf(error)}`);
+  }
+  throw new SettingsError(`${name} must end with: export default defineConfig({ … })`);
+}
+
+async function evaluate(filename: string): Promise<unknown> {
+  const { createJiti } = await import('jiti');
+  // 'hookmend' is this running copy, whatever is installed beside the file, so that `instanceof` holds.
+  const jiti = createJiti(filename, {
+    virtualModules: {
+      hookmend: await import(ownPath('index')),
+      'hookmend/client': await import(ownPath('client/index')),
+    },
+    alias: { 'hookmend/testing': fileURLToPath(ownPath('testing/index')) },
+    // The cache would be a copy of the file, secrets and all, in a temporary folder that others can read.
+    fsCache: existsSync('node_modules') && resolve('node_modules/.cache/hookmend'),
+    tsconfigPaths: existsSync('tsconfig.json'),
+  });
+  const module = await jiti.evalModule(readTextFile(filename), {
+    filename,
+    async: true,
+    forceTranspile: true,
+  });
+  return isObject(module) && module.__esModule ? ('default' in module ? module.default : undefined) : module;
+}
+
+function ownPath(entry: string): string {
+  return new URL(`../${entry}.js`, import.meta.url).href;
+}
+
+function lineOf(error: unknown, name: string): string {
+  const line = error instanceof Error ? /^:(\d+)/.exec(error.stack?.split(name)[1] ?? '')?.[1] : undefined;
+  return line ? ` at line ${line}` : '';
+}
+
+function reasonOf(error: unknown): string {
+  return messageOf(error).split('\nRequire stack')[0]?.replace(/\s+/g, ' ').trim() ?? '';
+}
