@@ -1,0 +1,55 @@
+#!/usr/bin/env node
+import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
+import { SettingsError } from '../config/problems.js';
+import { codeOf, messageOf } from '../telemetry/failure.js';
+import * as init from './init.js';
+import * as migrate from './migrate.js';
+import { printError } from './output.js';
+import * as send from './send.js';
+import * as serve from './serve.js';
+
+const manifest = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+
+const program = new Command('hookmend')
+  .description(`${manifest.description}.`)
+  .version(manifest.version)
+  .showHelpAfterError('Add --help to see how it is used.')
+  .addHelpText(
+    'after',
+    `
+Settings come from the environment and .env; sources and handlers from hookmend.config.ts.
+
+Examples:
+  hookmend init                       write a starter config and .env
+  hookmend serve                      receive, deliver and reconcile
+  hookmend send stripe invoice.paid   post a signed sample to that server
+  hookmend reconcile --full           repair whatever webhooks missed`,
+  );
+
+init.register(program);
+serve.register(program);
+send.register(program);
+migrate.register(program);
+
+// A reader such as `head` may leave early. The command still runs to its end, and so cleans up.
+process.stdout.on('error', (error) => {
+  if (codeOf(error) !== 'EPIPE') throw error;
+});
+
+// A command is over when its action returns. It fails by throwing, or by setting `process.exitCode`.
+try {
+  await program.parseAsync();
+} catch (error) {
+  const wantsStack = /^(?:debug|trace)$/i.test(process.env.LOG_LEVEL ?? '');
+  const frames = wantsStack && error instanceof Error ? error.stack?.match(/\n {4}at .*/g)?.join('') : '';
+  const message = error instanceof SettingsError ? error.message : messageOf(error);
+  printError(`hookmend: ${message}${frames ?? ''}`);
+  process.exitCode = 1;
+}
+
+// A config file may hold a timer or a pool open. Exit all the same, once the output and the log are out.
+await Promise.all(
+  [process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))),
+);
+setTimeout(() => process.exit(), 100).unref();
