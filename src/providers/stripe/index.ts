@@ -1,0 +1,78 @@
+import { bearer } from '../../client/index.js';
+import { stringifyJson } from '../../json/exact.js';
+import type { ApiContext, ApiOptions, SourceDefinition } from '../definition.js';
+import { type Source, source } from '../source.js';
+import { SDK_API_VERSION } from './api-version.js';
+import { stripeCollections } from './collections.js';
+import { diagnoseEndpoints } from './diagnose.js';
+import { eventList } from './event-list.js';
+import { changeIn, describeEvent } from './events.js';
+import { retrieveObject } from './objects.js';
+import { readStripeOptions, type StripeOptions, type StripeSettings } from './options.js';
+import { pagesOf } from './pages.js';
+import { classify, read } from './read.js';
+import { sampleEvent } from './sample.js';
+import { signedHeaders, stripeSignature } from './signature.js';
+import type { StripeEvents, StripeObjects } from './types.js';
+
+export type { StripeOptions };
+
+/** With its burst, within the 25 a second that Stripe allows a sandbox, and each endpoint of a live account. */
+const CALLS_A_SECOND = 20;
+
+export function stripe(options: StripeOptions = {}): Source<StripeEvents, StripeObjects> {
+  const settings = readStripeOptions(options);
+  const { name, secret, apiKey } = settings;
+  const mode = /^[rs]k_(?:org_)?(live|test)_/.exec(apiKey ?? '')?.[1] as SourceDefinition['mode'];
+  return source({
+    name,
+    verify: stripeSignature(secret, settings.toleranceSeconds),
+    describe: describeEvent,
+    object: changeIn,
+    collections: stripeCollections(settings.collections),
+    mode,
+    ...(apiKey ? reading(settings) : { withoutApi: 'STRIPE_SECRET_KEY is not set' }),
+    sample({ type = 'invoice.paid' }) {
+      const body = stringifyJson(sampleEvent(type, mode === 'live', settings.apiVersion), 2);
+      return { body, headers: signedHeaders(body, secret) };
+    },
+  });
+}
+
+/** The parts that need an API key. */
+function reading(settings: StripeSettings): Partial<SourceDefinition> {
+  const { connect, thinEvents = false } = settings;
+  return {
+    api: apiOptions(settings),
+    events: eventList(thinEvents),
+    accounts: connect === undefined ? undefined : (context) => connectedAccounts(connect, context),
+    retrieveAt: (path, context) => retrieveObject(context, path, { operation: 'retrieve related object' }),
+    // Not /v1/account, which a restricted key may be refused.
+    probe: (context) => read(context, '/v1/events?limit=1', { operation: 'probe' }),
+    diagnose: diagnoseEndpoints,
+  };
+}
+
+function apiOptions(settings: StripeSettings): ApiOptions {
+  const { apiKey, apiBase = 'https://api.stripe.com', rateLimit: perSecond = CALLS_A_SECOND } = settings;
+  return {
+    service: 'stripe',
+    // The SDK's paths begin with their version.
+    baseUrl: apiBase.replace(/\/v1$/, ''),
+    auth: bearer(apiKey),
+    classify,
+    // A page of 100 invoices can take Stripe many seconds.
+    timeoutMs: 30_000,
+    rateLimit: Number.isFinite(perSecond) ? { perSecond, burst: Math.ceil(perSecond / 4) } : undefined,
+    apiVersion: settings.apiVersion,
+    defaultApiVersion: SDK_API_VERSION,
+    monthlyReadLimit: Number.isFinite(settings.monthlyReadLimit) ? settings.monthlyReadLimit : undefined,
+  };
+}
+
+async function* connectedAccounts(connect: boolean | string[], context: ApiContext): AsyncGenerator<string> {
+  if (connect !== true) return yield* connect || [];
+  for await (const { items } of pagesOf(context, '/v1/accounts', { operation: 'list account' })) {
+    yield* items.map(({ id }) => String(id));
+  }
+}

@@ -1,0 +1,51 @@
+import type { JsonObject } from '../../json/exact.js';
+import type { ApiContext } from '../definition.js';
+import { cutShortLists } from './events.js';
+import { allOf } from './pages.js';
+import { isApiPath, withId } from './paths.js';
+import { badResponse, isResourceMissing, type Read, read } from './read.js';
+import { resources } from './resources.js';
+
+/** The whole object, or undefined where Stripe says in so many words that it is gone. */
+export async function retrieveObject(
+  context: ApiContext,
+  path: string,
+  call: Read,
+): Promise<JsonObject | undefined> {
+  let object: JsonObject;
+  try {
+    object = await read(context, path, call);
+  } catch (error) {
+    if (isResourceMissing(error)) return undefined;
+    throw error;
+  }
+  if (typeof object.id !== 'string') throw badResponse('the answer is not an object with an ID', call);
+  return object.deleted === true ? undefined : completed(context, object);
+}
+
+/** Leaves out any object that was deleted between the page and the read of its nested list. */
+export async function allCompleted(context: ApiContext, objects: JsonObject[]): Promise<JsonObject[]> {
+  const whole: JsonObject[] = [];
+  for (const object of objects) {
+    try {
+      whole.push(await completed(context, object));
+    } catch (error) {
+      if (!isResourceMissing(error)) throw error;
+    }
+  }
+  return whole;
+}
+
+async function completed(context: ApiContext, object: JsonObject): Promise<JsonObject> {
+  let whole = object;
+  for (const field of cutShortLists(object)) {
+    const list = object[field] as JsonObject;
+    const objectId = String(object.id);
+    const known = resources.get(String(object.object))?.nestedLists?.[field];
+    const path = typeof known === 'string' ? withId(known, objectId) : list.url;
+    if (!isApiPath(path)) continue;
+    const data = await allOf(context, path, { operation: 'list nested', objectId });
+    whole = { ...whole, [field]: { ...list, data, has_more: false } };
+  }
+  return whole;
+}
