@@ -25,6 +25,8 @@ export interface Verifier {
   toleranceSeconds?: number;
   /** The scheme proves who is calling, and says nothing of the body. */
   ignoresBody?: boolean;
+  /** Nothing is checked, by explicit choice. */
+  acceptsAnyone?: boolean;
   /** Makes a request that this verifier accepts. With several secrets, it uses the first. */
   sign?: (request: UnsignedRequest) => Signature;
 }

@@ -1,0 +1,103 @@
+import { bearer, lastId, offset } from '../client/index.js';
+import { isObject } from '../json/exact.js';
+import { textAt, valueAt } from '../json/path.js';
+import type { ApiContext, Collection, ListPage, ListQuery, ObjectChange, SourceEvent } from './definition.js';
+import { backTo } from './newest-first.js';
+import { readOptions, type TimedProviderOptions } from './options.js';
+import { requiredText } from './payload-fields.js';
+import { SAMPLE_TEXT, sampleId, signedSample } from './sample.js';
+import { type Source, source } from './source.js';
+import { standardMessageId, standardSecret, standardWebhooks } from './verify/standard-webhooks.js';
+
+export interface ClerkOptions extends TimedProviderOptions {
+  /** The instance's secret key, `sk_…`. Without it nothing is reconciled. */
+  apiKey?: string;
+  apiBase?: string;
+}
+
+const LARGEST_PAGE = 500;
+
+const sharedRules: Collection = {
+  version: 'updated_at',
+  createdAt: 'created_at',
+  deletionIsFinal: true,
+  // These move with use and with the clock, and no webhook reports them.
+  volatile: ['last_active_at', 'lockout_expires_in_seconds'],
+};
+
+/** Clerk's webhooks, with users and organizations mirrored. Reads `CLERK_*`. */
+export function clerk(options: ClerkOptions = {}): Source {
+  const { name, apiKey, apiBase, ...signing } = readOptions('clerk', options, (read) => ({
+    secret: read.secrets('secret', 'CLERK_WEBHOOK_SECRET', standardSecret),
+    toleranceSeconds: read.limit('toleranceSeconds', 'CLERK_TOLERANCE_SECONDS'),
+    apiKey: read.text('apiKey', 'CLERK_SECRET_KEY', {
+      pattern: /^sk_/,
+      expected: 'a secret key, starting "sk_"',
+    }),
+    apiBase: read.url('apiBase', 'CLERK_API_BASE') ?? 'https://api.clerk.com',
+  }));
+  const verify = standardWebhooks(signing);
+
+  return source({
+    name,
+    verify,
+    describe: (payload: unknown, request) => ({
+      id: standardMessageId(request),
+      type: requiredText(payload, 'type'),
+      occurredAt: textAt(payload, 'timestamp'),
+    }),
+    object: changedObject,
+    // Half of a development instance's limit, which the application shares.
+    api: apiKey
+      ? { baseUrl: apiBase, auth: bearer(apiKey), rateLimit: { perSecond: 5, burst: 25 } }
+      : undefined,
+    withoutApi: 'Set CLERK_SECRET_KEY to reconcile users and organizations.',
+    collections: {
+      user: {
+        ...sharedRules,
+        list: listUsers,
+        retrieve: '/v1/users/{id}',
+        updatedSince: true,
+        customer: 'id',
+      },
+      organization: {
+        ...sharedRules,
+        list: '/v1/organizations?order_by=%2Bcreated_at',
+        paging: offset({ size: LARGEST_PAGE, total: 'total_count' }),
+        items: 'data',
+        retrieve: '/v1/organizations/{id}',
+      },
+    },
+    probe: ({ client }) => client.get('/v1/users', { query: { limit: 1 } }),
+    sample: ({ type = 'user.created' }) =>
+      signedSample(verify, sampleEvent(type), { headers: { 'svix-id': sampleId('msg_') } }),
+  });
+}
+
+function changedObject({ type: eventType, payload }: SourceEvent<unknown>): ObjectChange | undefined {
+  const [, type, action] = /^(user|organization)\.(created|updated|deleted)$/.exec(eventType) ?? [];
+  const data = valueAt(payload, 'data');
+  const id = textAt(data, 'id');
+  return type && id && isObject(data) ? { type, id, data, deleted: action === 'deleted' } : undefined;
+}
+
+function listUsers({ since, resumeFrom }: ListQuery, { client }: ApiContext): AsyncIterable<ListPage> {
+  if (!since) {
+    // Unlike an offset, the cursor skips nobody when a user is deleted meanwhile.
+    const query = { order_by: '+created_at', limit: LARGEST_PAGE };
+    return client.paginate('/v1/users', { query, paging: lastId(), resumeFrom });
+  }
+  const query = { order_by: '-updated_at' };
+  const pages = client.paginate('/v1/users', { query, paging: offset({ size: 100 }), resumeFrom });
+  return backTo(since, (user) => Number(textAt(user, 'updated_at')), pages);
+}
+
+function sampleEvent(type: string): unknown {
+  const now = Date.now();
+  const [object = ''] = type.split('.');
+  const state = type.endsWith('.deleted')
+    ? { deleted: true }
+    : { public_metadata: { note: SAMPLE_TEXT }, created_at: now, updated_at: now };
+  const data = { id: sampleId(`${object}_`), object, ...state };
+  return { object: 'event', type, timestamp: now, instance_id: 'ins_sample', data };
+}

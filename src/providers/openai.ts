@@ -1,0 +1,43 @@
+import { textAt } from '../json/path.js';
+import { readOptions, type TimedProviderOptions } from './options.js';
+import { requiredText } from './payload-fields.js';
+import { sampleId, signedSample } from './sample.js';
+import { type Source, source } from './source.js';
+import { standardMessageId, standardSecret, standardWebhooks } from './verify/standard-webhooks.js';
+
+const PREFIX = 'whsec_';
+
+/** OpenAI's webhooks. They name a batch, response or job, and hold none of its state. Reads `OPENAI_*`. */
+export function openai(options: TimedProviderOptions = {}): Source {
+  const { name, secrets, toleranceSeconds } = readOptions('openai', options, (read) => ({
+    secrets: read.secrets('secret', 'OPENAI_WEBHOOK_SECRET', {
+      pattern: { test: (secret) => standardSecret.pattern.test(asStandardSecret(secret)) },
+      expected: `base64 after "${PREFIX}"`,
+    }),
+    toleranceSeconds: read.limit('toleranceSeconds', 'OPENAI_TOLERANCE_SECONDS'),
+  }));
+  const verify = standardWebhooks({ secret: secrets.map(asStandardSecret), toleranceSeconds });
+
+  return source({
+    name,
+    verify,
+    describe: (payload: unknown, request) => ({
+      id: standardMessageId(request),
+      type: requiredText(payload, 'type'),
+      occurredAt: textAt(payload, 'created_at'),
+    }),
+    sample: ({ type = 'batch.completed' }) =>
+      signedSample(verify, {
+        id: sampleId('evt_'),
+        object: 'event',
+        type,
+        created_at: Math.floor(Date.now() / 1000),
+        data: { id: sampleId('batch_') },
+      }),
+  });
+}
+
+/** OpenAI's SDK takes a secret without the prefix as plain text. */
+function asStandardSecret(secret: string): string {
+  return secret.startsWith(PREFIX) ? secret : Buffer.from(secret).toString('base64');
+}

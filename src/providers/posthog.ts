@@ -1,0 +1,45 @@
+import { randomUUID } from 'node:crypto';
+import { isObject } from '../json/exact.js';
+import { textAt } from '../json/path.js';
+import type { EventDescription } from './definition.js';
+import { readOptions, type TimedProviderOptions } from './options.js';
+import { SAMPLE_TEXT, signedSample } from './sample.js';
+import { type Source, source } from './source.js';
+import { standardMessageId, standardSecret, standardWebhooks } from './verify/standard-webhooks.js';
+import type { WebhookRequest } from './verify/verifier.js';
+
+/** PostHog's HTTP Webhook destination, with a signing secret. Reads `POSTHOG_*`. */
+export function posthog(options: TimedProviderOptions = {}): Source {
+  const { name, ...signing } = readOptions('posthog', options, (read) => ({
+    secret: read.secrets('secret', 'POSTHOG_WEBHOOK_SECRET', standardSecret),
+    toleranceSeconds: read.limit('toleranceSeconds', 'POSTHOG_TOLERANCE_SECONDS'),
+  }));
+  const verify = standardWebhooks(signing);
+
+  return source({
+    name,
+    verify,
+    describe,
+    sample: ({ type = 'signed_up' }) =>
+      signedSample(verify, {
+        event: {
+          uuid: randomUUID(),
+          event: type,
+          distinct_id: 'sample',
+          timestamp: new Date().toISOString(),
+          properties: { note: SAMPLE_TEXT },
+        },
+        person: { id: randomUUID(), properties: {} },
+      }),
+  });
+}
+
+/** The body is a template that users edit, and a refusal is not retried, so any JSON object is an event. */
+function describe(payload: unknown, request: WebhookRequest): EventDescription {
+  if (!isObject(payload)) throw new Error('the body is not a JSON object');
+  return {
+    id: standardMessageId(request),
+    type: textAt(payload, 'event.event') ?? textAt(payload, 'event') ?? 'unknown',
+    occurredAt: textAt(payload, 'event.timestamp'),
+  };
+}

@@ -1,0 +1,90 @@
+import { randomUUID } from 'node:crypto';
+import { ApiError, bearer, lastId } from '../client/index.js';
+import { textAt, valueAt } from '../json/path.js';
+import type { EventList, SourceDefinition } from './definition.js';
+import { backTo } from './newest-first.js';
+import { readOptions, type TimedProviderOptions } from './options.js';
+import { requiredText } from './payload-fields.js';
+import { SAMPLE_TEXT, sampleId, signedSample } from './sample.js';
+import { type Source, source } from './source.js';
+import { standardMessageId, standardSecret, standardWebhooks } from './verify/standard-webhooks.js';
+
+export interface ResendOptions extends TimedProviderOptions {
+  /** A key with full access. Catch-up needs it and `webhookId`. */
+  apiKey?: string;
+  /** The ID of the webhook that points here. */
+  webhookId?: string;
+  apiBase?: string;
+}
+
+/** Resend's webhooks, with missed ones recovered from the webhook's event list. Reads `RESEND_*`. */
+export function resend(options: ResendOptions = {}): Source {
+  const { name, apiKey, webhookId, apiBase, ...signing } = readOptions('resend', options, (read) => ({
+    secret: read.secrets('secret', 'RESEND_WEBHOOK_SECRET', standardSecret),
+    toleranceSeconds: read.limit('toleranceSeconds', 'RESEND_TOLERANCE_SECONDS'),
+    apiKey: read.text('apiKey', 'RESEND_API_KEY'),
+    webhookId: read.text('webhookId', 'RESEND_WEBHOOK_ID', {
+      pattern: /^[\w-]+$/,
+      expected: "a webhook's ID",
+    }),
+    apiBase: read.url('apiBase', 'RESEND_API_BASE') ?? 'https://api.resend.com',
+  }));
+  const verify = standardWebhooks(signing);
+  const missing = [!apiKey && 'RESEND_API_KEY', !webhookId && 'RESEND_WEBHOOK_ID'].filter(Boolean);
+
+  return source({
+    name,
+    verify,
+    describe: (payload: unknown, request) => ({
+      id: standardMessageId(request),
+      type: requiredText(payload, 'type'),
+      occurredAt: textAt(payload, 'created_at'),
+    }),
+    ...(apiKey && webhookId
+      ? recovery(apiBase, apiKey, `/webhooks/${webhookId}/events`)
+      : { withoutApi: `Set ${missing.join(' and ')} to recover missed events.` }),
+    sample: ({ type = 'email.delivered' }) =>
+      signedSample(verify, sampleEvent(type), { headers: { 'svix-id': sampleId('msg_') } }),
+  });
+}
+
+function recovery(baseUrl: string, apiKey: string, path: string): Partial<SourceDefinition> {
+  return {
+    // Slow on purpose: the application's own sending shares the rate limit.
+    api: { baseUrl, auth: bearer(apiKey), rateLimit: { perSecond: 2, burst: 5 } },
+    events: eventList(path),
+    probe: ({ client }) => client.get(path, { query: { limit: 1 } }),
+  };
+}
+
+function eventList(path: string): EventList {
+  const paging = lastId({ param: 'after', hasMore: 'has_more' });
+  return {
+    list: ({ since, resumeFrom }, { client }) =>
+      backTo(
+        since,
+        (summary) => Date.parse(textAt(summary, 'created_at') ?? ''),
+        client.paginate(path, { query: { limit: 100 }, items: 'data', paging, resumeFrom }),
+      ),
+    summaries: {
+      id: (summary: unknown) => requiredText(summary, 'id'),
+      async load(summary: unknown, { client }) {
+        const id = requiredText(summary, 'id');
+        try {
+          const { data } = await client.get(`${path}/${encodeURIComponent(id)}`, { objectId: id });
+          const payload = valueAt(data, 'payload');
+          return payload ? { payload, headers: { 'svix-id': id } } : undefined;
+        } catch (error) {
+          if (error instanceof ApiError && error.kind === 'not_found') return undefined;
+          throw error;
+        }
+      },
+    },
+  };
+}
+
+function sampleEvent(type: string): unknown {
+  const now = new Date().toISOString();
+  const email = { from: 'sender@example.com', to: ['recipient@example.com'], subject: SAMPLE_TEXT };
+  return { type, created_at: now, data: { email_id: randomUUID(), created_at: now, ...email } };
+}

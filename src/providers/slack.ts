@@ -1,0 +1,73 @@
+import { textAt } from '../json/path.js';
+import { contentKey } from './content-key.js';
+import type { EventDescription, SourceDefinition } from './definition.js';
+import { parseJsonOrForm } from './form.js';
+import { readOptions, type TimedProviderOptions } from './options.js';
+import { requiredText } from './payload-fields.js';
+import { SAMPLE_TEXT, sampleId, signedSample } from './sample.js';
+import { type Source, source } from './source.js';
+import { hmac } from './verify/hmac.js';
+
+/** Slack's events, slash commands and interactions. Reads `SLACK_*`. */
+export function slack(options: TimedProviderOptions = {}): Source {
+  const { name, ...signing } = readOptions('slack', options, (read) => ({
+    secret: read.secrets('secret', 'SLACK_WEBHOOK_SECRET'),
+    toleranceSeconds: read.limit('toleranceSeconds', 'SLACK_TOLERANCE_SECONDS'),
+  }));
+  const verify = hmac({
+    ...signing,
+    header: 'x-slack-signature',
+    prefix: 'v0=',
+    timestamp: { header: 'x-slack-request-timestamp' },
+    signed: 'v0:{timestamp}:{body}',
+  });
+
+  return source({
+    name,
+    verify,
+    parse: parseJsonOrForm,
+    describe,
+    respond,
+    sample: ({ type = 'app_mention' }) => signedSample(verify, sampleEvent(type)),
+  });
+}
+
+function describe(payload: unknown): EventDescription | EventDescription[] {
+  const kind = textAt(payload, 'type');
+  if (kind === 'url_verification' || textAt(payload, 'ssl_check')) return [];
+  const account = textAt(payload, 'team_id') ?? textAt(payload, 'team.id');
+  if (kind === 'event_callback') {
+    const occurredAt = textAt(payload, 'event_time');
+    return {
+      id: requiredText(payload, 'event_id'),
+      type: requiredText(payload, 'event.type'),
+      occurredAt,
+      account,
+    };
+  }
+  // These have no ID, but each holds a trigger, a view or a time that sets it apart.
+  const type = textAt(payload, 'command') ? 'slash_command' : requiredText(payload, 'type');
+  return { id: contentKey(payload), type, account };
+}
+
+function respond(payload: unknown): ReturnType<Required<SourceDefinition>['respond']> {
+  if (textAt(payload, 'type') === 'url_verification') {
+    return {
+      contentType: 'application/json',
+      body: JSON.stringify({ challenge: textAt(payload, 'challenge') }),
+    };
+  }
+  // Slack shows any other answer to the user who typed a command, and keeps a submitted dialog open.
+  return { contentType: 'text/plain', body: '' };
+}
+
+function sampleEvent(type: string): unknown {
+  const seconds = Math.floor(Date.now() / 1000);
+  return {
+    type: 'event_callback',
+    team_id: 'TSAMPLE',
+    event_id: sampleId('Ev'),
+    event_time: seconds,
+    event: { type, user: 'USAMPLE', channel: 'CSAMPLE', text: SAMPLE_TEXT, ts: `${seconds}.000100` },
+  };
+}

@@ -1,0 +1,87 @@
+import { isObject } from '../../json/exact.js';
+import { textAt } from '../../json/path.js';
+import { contentKey } from '../content-key.js';
+import type { EventDescription } from '../definition.js';
+import { FORM_TYPE, parseJsonOrForm } from '../form.js';
+import { type ProviderOptions, readOptions } from '../options.js';
+import { requiredText } from '../payload-fields.js';
+import { SAMPLE_TEXT, sampleId, signedSample } from '../sample.js';
+import { type Source, source } from '../source.js';
+import type { WebhookRequest } from '../verify/verifier.js';
+import { bodyHashIn, signedFields, twilioSignature } from './signature.js';
+
+/** The field that holds each resource's status. A callback about a recording names its call too, so order counts. */
+const STATUS_FIELDS = {
+  transcription: 'TranscriptionStatus',
+  recording: 'RecordingStatus',
+  message: 'MessageStatus',
+  call: 'CallStatus',
+};
+const NO_INSTRUCTIONS = {
+  contentType: 'text/xml',
+  body: '<?xml version="1.0" encoding="UTF-8"?><Response/>',
+};
+
+/** Twilio's callbacks, as forms or JSON. It needs PUBLIC_URL. Reads `TWILIO_WEBHOOK_SECRET`. */
+export function twilio(options: ProviderOptions = {}): Source {
+  const { name, secrets } = readOptions('twilio', options, (read) => ({
+    secrets: read.secrets('secret', 'TWILIO_WEBHOOK_SECRET', {
+      required: "Set it to the account's auth token.",
+    }),
+  }));
+  const verify = twilioSignature(secrets);
+
+  return source({
+    name,
+    verify,
+    parse: parseJsonOrForm,
+    describe,
+    respond: () => NO_INSTRUCTIONS,
+    sample: ({ type = 'message.delivered', url }) =>
+      signedSample(verify, sampleForm(type), { url, headers: { 'content-type': FORM_TYPE } }),
+  });
+}
+
+function describe(payload: unknown, { body, path }: WebhookRequest): EventDescription | EventDescription[] {
+  if (Array.isArray(payload)) return payload.map(describeStreamed);
+  if (!isObject(payload) || Object.keys(payload).length === 0) throw new Error('the body has no fields');
+  // The key is made of exactly what is signed: no replay can alter it, and each status of a message has its own.
+  const query = path.replace(/^[^?]*/, '');
+  const key = contentKey(bodyHashIn(path) ? query : query + signedFields(body));
+  const sid = /^\w{1,64}$/.exec(textAt(payload, 'MessageSid') ?? textAt(payload, 'CallSid') ?? '')?.[0];
+  return { id: sid ? `${sid}-${key}` : key, type: typeOf(payload) };
+}
+
+/** Event Streams sends an array of CloudEvents, which have IDs. */
+function describeStreamed(event: unknown): EventDescription {
+  return {
+    id: requiredText(event, 'id'),
+    type: requiredText(event, 'type'),
+    occurredAt: textAt(event, 'time'),
+  };
+}
+
+function typeOf(payload: unknown): string {
+  const named = textAt(payload, 'EventType');
+  if (named) return named;
+  for (const [resource, field] of Object.entries(STATUS_FIELDS)) {
+    const status = textAt(payload, field);
+    if (status) return `${resource}.${status}`;
+  }
+  // An incoming message has its status under the older name alone.
+  const status = textAt(payload, 'SmsStatus');
+  return status ? `message.${status}` : 'unknown';
+}
+
+function sampleForm(type: string): string {
+  const [, field] = Object.entries(STATUS_FIELDS).find(([resource]) => type.startsWith(`${resource}.`)) ?? [];
+  const sid: Record<string, string> =
+    field === STATUS_FIELDS.message ? { MessageSid: sampleId('SM') } : { CallSid: sampleId('CA') };
+  return new URLSearchParams({
+    ...sid,
+    ...(field ? { [field]: type.slice(type.indexOf('.') + 1) } : { EventType: type }),
+    From: '+12025550100',
+    To: '+12025550101',
+    Body: SAMPLE_TEXT,
+  }).toString();
+}
