@@ -10,10 +10,8 @@ export interface Auth {
 
 export interface AuthContext {
   service: string;
-  timeoutMs: number;
-  tokenStore: TokenStore | undefined;
-  /** Keeps a value out of errors and logs from now on. */
-  conceal(secret: string): void;
+  timeoutMs?: number;
+  tokenStore?: TokenStore;
 }
 
 export interface Authenticator {
@@ -25,6 +23,8 @@ export interface Authenticator {
 export interface Credentials {
   headers?: Record<string, string>;
   query?: Record<string, string>;
+  /** What to keep out of errors and logs. */
+  secrets: string[];
 }
 
 export interface Consent {

@@ -15,7 +15,7 @@ export interface Paging {
   request(position: string | undefined): PageRequest;
   /** The position of the next page, or undefined after the last. */
   next(page: FetchedPage): string | undefined;
-  /** The likely positions after the next, which may be fetched meanwhile. */
+  /** The likely positions of the coming pages, which may be fetched meanwhile. */
   ahead?(page: FetchedPage): string[];
   /** Finds the items, where the style fixes their place. */
   items?(body: unknown): unknown;
@@ -31,11 +31,21 @@ export interface PageRequest {
 
 export interface FetchedPage {
   position: string | undefined;
-  /** Without credentials. */
-  url: URL;
   headers: Headers;
   body: unknown;
   items: unknown[];
   /** How many items the list has given, this page's included. */
   seen: number;
+  /** The position that a link stands for, to be given back as a request's `url`. */
+  follow(link: string): string;
+}
+
+/** A list that cannot be followed to its end. */
+export class PagingError extends Error {
+  constructor(
+    readonly code: string,
+    message: string,
+  ) {
+    super(message);
+  }
 }

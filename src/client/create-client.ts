@@ -1,0 +1,66 @@
+import { type Expectation, prepareCall } from './call.js';
+import { checkClientOptions } from './check-options.js';
+import type { ApiResponse, Client, RequestOptions, Scope } from './client.js';
+import { fetchThrough } from './fetch.js';
+import { graphqlRequest } from './graphql.js';
+import type { ClientOptions } from './options.js';
+import type { Outcome, Send } from './outcome.js';
+import { paginate } from './paging/paginate.js';
+import type { Pipeline } from './pipeline.js';
+
+export function createClient(options: ClientOptions): Client {
+  checkClientOptions(options);
+  // The policies and their packages load with the first call.
+  let loading: Promise<Pipeline> | undefined;
+  let pipeline: Pipeline | undefined;
+
+  function sender(scopes: Scope[]): Send {
+    return async (path, request, expects) => {
+      const call = prepareCall(options, scopes, path, request, expects);
+      loading ??= import('./pipeline.js').then(({ Pipeline }) => new Pipeline(options));
+      pipeline = await loading;
+      return pipeline.run(call);
+    };
+  }
+
+  function view(scopes: Scope[]): Client {
+    const send = sender(scopes);
+    // A list must not mix pages of different ages.
+    const sendFresh = sender([...scopes, { fresh: true }]);
+    const respond = async <Data>(
+      path: string,
+      request: RequestOptions<Data>,
+      expects: Expectation = request.responseType ?? 'json',
+    ): Promise<ApiResponse<Data>> => responseOf(await send(path, request, expects), request);
+    const verb =
+      (method: string): Client['get'] =>
+      (path, request) =>
+        respond(path, { ...request, method });
+
+    return {
+      request: (path, request = {}) => respond(path, request),
+      get: verb('GET'),
+      post: verb('POST'),
+      put: verb('PUT'),
+      patch: verb('PATCH'),
+      delete: verb('DELETE'),
+      graphql: async (path, request) => respond(path, graphqlRequest(request), 'graphql'),
+      paginate: (path, list = {}) => paginate(options, sendFresh, path, list),
+      fetch: (input, init) => fetchThrough(options.baseUrl, send, input, init),
+      get breakerState() {
+        return pipeline?.breakerState ?? 'closed';
+      },
+      scoped: (scope) => view([...scopes, scope]),
+    };
+  }
+  return view([]);
+}
+
+async function responseOf<Data>(outcome: Outcome, request: RequestOptions<Data>): Promise<ApiResponse<Data>> {
+  if (!outcome.error) {
+    const { status, headers } = outcome.reply;
+    return { status, headers, data: outcome.data as Data, text: outcome.text };
+  }
+  if (outcome.error.kind !== 'breaker_open' || !request.fallback) throw outcome.error;
+  return { status: 0, headers: new Headers(), data: await request.fallback(outcome.error), text: '' };
+}

@@ -1,0 +1,19 @@
+import type { GraphqlOptions, RequestOptions } from './client.js';
+
+const MUTATION = /(?:^|\})\s*mutation\b/;
+const NAME = /\b(?:query|mutation)\s+(\w+)/;
+
+export function graphqlRequest<Data>({
+  query,
+  variables,
+  ...options
+}: GraphqlOptions<Data>): RequestOptions<Data> {
+  const document = query.replace(/^\s*#.*$/gm, '');
+  return {
+    ...options,
+    method: 'POST',
+    body: { query, variables },
+    safe: options.safe ?? !MUTATION.test(document),
+    operation: options.operation ?? `graphql ${NAME.exec(document)?.[1] ?? ''}`.trim(),
+  };
+}

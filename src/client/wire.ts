@@ -1,0 +1,113 @@
+import { type BulkheadPolicy, bulkhead } from 'cockatiel';
+import { ApiError } from './api-error.js';
+import type { Authenticator, Credentials } from './auth/auth.js';
+import { revalidated } from './cache.js';
+import { type Call, setHeaders } from './call.js';
+import { judge } from './judge.js';
+import type { ClientOptions } from './options.js';
+import type { Outcome, Reply } from './outcome.js';
+import { Pacer } from './pacer.js';
+import { allowanceOf } from './rate-limit-headers.js';
+import { quote, secretsIn } from './redact.js';
+import { maxWaitMs } from './retry.js';
+import { httpDate } from './retry-after.js';
+import { TransportError, transmit } from './transport.js';
+
+export interface AttemptOptions {
+  timeoutMs: number;
+  signal: AbortSignal;
+  /** An earlier answer, to be revalidated by its ETag. */
+  kept: Reply | undefined;
+}
+
+export interface Attempt {
+  outcome: Outcome;
+  /** Time spent in line does not count. */
+  tookMs: number;
+  /** The credentials were refused, and others can be had. */
+  renewable?: boolean;
+}
+
+const DEFAULT_CONCURRENCY = 10;
+const DEFAULT_MAX_RESPONSE_BYTES = 32 * 1024 * 1024;
+
+/** Makes single attempts: in turn, with credentials, and reported to the call's scopes. */
+export class Wire {
+  private readonly slots: BulkheadPolicy;
+  private readonly pacer: Pacer;
+  private readonly authenticator: Authenticator | undefined;
+
+  constructor(
+    private readonly options: ClientOptions,
+    service: string,
+  ) {
+    const { auth, timeoutMs, tokenStore } = options;
+    this.slots = bulkhead(options.concurrency ?? DEFAULT_CONCURRENCY, Number.POSITIVE_INFINITY);
+    this.pacer = new Pacer(options.rateLimit, maxWaitMs(options.retry));
+    this.authenticator = auth?.start({ service, timeoutMs, tokenStore });
+  }
+
+  attempt(call: Call, options: AttemptOptions): Promise<Attempt> {
+    // The bulkhead is not given the signal: its queue stalls behind an entry that was aborted.
+    return this.slots.execute(async () => {
+      await this.pacer.turn(options.signal);
+      const startedAt = performance.now();
+      const authenticator = call.trusted ? this.authenticator : undefined;
+      let credentials: Credentials;
+      try {
+        credentials = (await authenticator?.credentials()) ?? { secrets: [] };
+      } catch (error) {
+        if (!(error instanceof ApiError)) throw error;
+        return { outcome: { call, error }, tookMs: performance.now() - startedAt };
+      }
+      options.signal.throwIfAborted();
+      const outcome = await this.reported(call, () => this.exchange(call, credentials, options));
+      const renewable = outcome.error?.kind === 'auth' && authenticator?.refused !== undefined;
+      if (renewable) authenticator.refused?.(credentials);
+      return { outcome, tookMs: performance.now() - startedAt, renewable };
+    });
+  }
+
+  private async reported(call: Call, exchange: () => Promise<Outcome>): Promise<Outcome> {
+    for (const scope of call.scopes) await scope.beforeCall?.();
+    const startedAt = performance.now();
+    const outcome = await exchange();
+    const report = {
+      service: call.service,
+      operation: call.operation,
+      status: outcome.reply?.status,
+      seconds: (performance.now() - startedAt) / 1000,
+      date: httpDate(outcome.reply?.headers.get('date') ?? null),
+      errorKind: outcome.error?.kind,
+    };
+    for (const scope of call.scopes) scope.afterCall?.(report);
+    return outcome;
+  }
+
+  private async exchange(call: Call, credentials: Credentials, options: AttemptOptions): Promise<Outcome> {
+    const { kept, timeoutMs, signal } = options;
+    const headers = new Headers(call.headers);
+    setHeaders(headers, { ...credentials.headers, 'if-none-match': kept?.headers.get('etag') ?? undefined });
+    const secrets = (): string[] => [...credentials.secrets, ...secretsIn({ ...call, headers })];
+    const maxBytes = this.options.maxResponseBytes ?? DEFAULT_MAX_RESPONSE_BYTES;
+    let reply: Reply;
+    try {
+      reply = await transmit({ ...call, headers }, credentials.query ?? {}, { timeoutMs, maxBytes, signal });
+    } catch (error) {
+      if (!(error instanceof TransportError)) throw error;
+      const details = {
+        kind: error.kind,
+        code: error.code,
+        service: call.service,
+        operation: call.operation,
+      };
+      return { call, error: new ApiError(quote(error.message, secrets()), details) };
+    }
+    const current = kept && reply.status === 304 ? revalidated(kept, reply) : reply;
+    const { holdMs, ...outcome } = judge(call, current, this.options.classify, secrets);
+    const allowance = allowanceOf(reply.headers);
+    if (allowance) this.pacer.observe(allowance);
+    if (holdMs) this.pacer.hold(holdMs);
+    return outcome;
+  }
+}
