@@ -1,4 +1,5 @@
-import { boolean, index, primaryKey, text } from 'drizzle-orm/pg-core';
+import { sql } from 'drizzle-orm';
+import { boolean, index, primaryKey, text, uuid } from 'drizzle-orm/pg-core';
 import { hookmend, instant, serial } from './columns.js';
 
 /** Requests and events by the hour. `outcome` is received, duplicate, recovered or `rejected:<reason>`. */
@@ -12,6 +13,8 @@ export const tallies = hookmend.table(
     count: serial().notNull(),
     /** When the count last rose. */
     lastAt: instant().notNull().defaultNow(),
+    /** How many came since the last lull, earlier hours included. It tells a burst from a trickle. */
+    streak: serial().notNull().default(0),
   },
   (table) => [
     primaryKey({ name: 'tallies_identity', columns: [table.source, table.hour, table.outcome] }),
@@ -19,13 +22,11 @@ export const tallies = hookmend.table(
   ],
 );
 
-export const severities = ['warning', 'critical'] as const;
-
-/** A row for each time that a problem began. It goes once its end has been announced. */
+/** The problems that ALERT_URL is told of. A row goes once its end has been announced. */
 export const alerts = hookmend.table('alerts', {
   key: text().primaryKey(),
   kind: text().notNull(),
-  severity: text({ enum: severities }).notNull(),
+  severity: text({ enum: ['warning', 'critical'] }).notNull(),
   message: text().notNull(),
   remedy: text().notNull(),
   startedAt: instant().notNull().defaultNow(),
@@ -34,10 +35,15 @@ export const alerts = hookmend.table('alerts', {
   clearedAt: instant(),
 });
 
-/** Upkeep that one replica does for all: whose turn it is, and how far it has come. */
+/** Upkeep that one replica does for all: whose turn it is, or how far it has come. */
 export const chores = hookmend.table('chores', {
   name: text().primaryKey(),
-  /** No other replica starts before this. */
-  dueAt: instant().notNull().defaultNow(),
-  position: text(),
+  leaseOwner: uuid(),
+  leaseUntil: instant(),
+  /** The last event that a walk in order of receipt has passed. */
+  reachedAt: instant().notNull().default(sql`'-infinity'`),
+  reachedSeq: serial().notNull().default(0),
 });
+
+/** Events that retention passed while work on them was open, and comes back to. */
+export const sparedEvents = hookmend.table('spared_events', { eventSeq: serial().primaryKey() });
