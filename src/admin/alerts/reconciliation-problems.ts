@@ -1,0 +1,49 @@
+import { scheduledJobs } from '../../reconcile/schedule.js';
+import type { Runtime } from '../../sources/active-source.js';
+import { counted, duration, type Problem, problem } from './problem.js';
+import type { Readings } from './readings.js';
+
+const GRACE_SECONDS = 300;
+/** A sweep can close a gap between two checks, and the events in it stay lost. */
+const SHOW_GAP_SECONDS = 3600;
+
+/** What keeps reconciliation from making the mirror right. */
+export function* reconciliationProblems(runtime: Runtime, readings: Readings): Iterable<Problem> {
+  for (const { source, kind, periodMs } of scheduledJobs(runtime)) {
+    const job = readings.jobs.find((known) => known.source === source && known.kind === kind);
+    const since = job?.sinceSuccess ?? readings.sources.find(({ name }) => name === source)?.age ?? 0;
+    if (job?.lastRun?.status === 'failed') {
+      yield problem(
+        'reconciliation_failing',
+        `${source}:${kind}`,
+        `The last ${kind} of ${source} failed: ${job.lastRun.error}`,
+        `Run \`hookmend doctor\`, fix the cause, then \`hookmend reconcile ${source}${kind === 'sweep' ? ' --full' : ''}\`.`,
+      );
+    } else if (periodMs && !job?.running && since > (2 * periodMs) / 1000 + GRACE_SECONDS) {
+      yield problem(
+        'reconciliation_overdue',
+        `${source}:${kind}`,
+        `No ${kind} of ${source} has succeeded for ${duration(since)}.`,
+        'Check that a replica with the reconcile role runs and has this source.',
+      );
+    }
+  }
+  for (const { name, heldDeletions, gap } of readings.sources) {
+    if (heldDeletions !== null) {
+      yield problem(
+        'deletions_held',
+        name,
+        `A sweep of ${name} held back ${counted(heldDeletions, 'deletion')}: that many look like a wrong API key.`,
+        `Check the key. If the objects are really gone, run \`hookmend reconcile ${name} --full --allow-mass-delete\`.`,
+      );
+    }
+    if (gap && (!gap.swept || gap.age < SHOW_GAP_SECONDS)) {
+      yield problem(
+        'catch_up_gap',
+        name,
+        `Catch-up of ${name} was away for longer than the provider keeps events, so some may be lost for good.`,
+        'A sweep repairs the mirror and runs onChange handlers. Check by hand what on() handlers have missed.',
+      );
+    }
+  }
+}

@@ -1,0 +1,53 @@
+import { unescape as unescapeQuery } from 'node:querystring';
+import { codeOf } from '../../telemetry/failure.js';
+import type { Problem } from './problem.js';
+
+export type Alert = Omit<Problem, 'kind'> & { kind: string };
+export type AlertStatus = 'firing' | 'resolved';
+
+const TIMEOUT_MS = 5000;
+const LONGEST_MESSAGE = 600;
+
+/** Posts one message. Its errors never name the URL, whose path is the secret. */
+export async function sendAlert(alertUrl: string, alert: Alert, status: AlertStatus): Promise<void> {
+  const url = new URL(alertUrl);
+  const headers = { 'content-type': 'application/json', ...takeCredentials(url) };
+  const response = await fetch(url, {
+    method: 'POST',
+    headers,
+    body: JSON.stringify(messageFor(alert, status)),
+    redirect: 'manual',
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+  }).catch((error: Error) => {
+    throw new Error(`ALERT_URL gave no answer (${codeOf(error.cause) ?? error.name})`);
+  });
+  await response.body?.cancel();
+  if (!response.ok) throw new Error(`ALERT_URL answered ${response.status}`);
+}
+
+/** Slack shows `text`. The rest is for receivers that route or count alerts. */
+function messageFor({ key, kind, severity, message, remedy }: Alert, status: AlertStatus): object {
+  const what = message
+    .replace(/[\p{Cc}\p{Bidi_Control}]+/gu, ' ')
+    .slice(0, LONGEST_MESSAGE)
+    .toWellFormed();
+  const text =
+    status === 'firing'
+      ? `Hookmend ${severity} (${kind}): ${what}\n${remedy}`
+      : `Hookmend resolved (${kind}). It was: ${what}`;
+  return { text: escapeForSlack(text), mrkdwn: false, unfurl_links: false, status, key, kind, severity };
+}
+
+/** Slack reads `<!channel>` and `<url|label>` as commands. */
+function escapeForSlack(text: string): string {
+  return text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
+}
+
+/** `fetch` refuses a URL with a user or password, so they move to a header. */
+function takeCredentials(url: URL): { authorization?: string } {
+  if (!url.username && !url.password) return {};
+  const pair = unescapeQuery(`${url.username}:${url.password}`);
+  url.username = '';
+  url.password = '';
+  return { authorization: `Basic ${Buffer.from(pair).toString('base64')}` };
+}
