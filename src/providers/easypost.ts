@@ -1,0 +1,87 @@
+import { basic, lastId } from '../client/index.js';
+import { parseJson } from '../json/exact.js';
+import { textAt } from '../json/path.js';
+import type { ApiContext, EventList } from './definition.js';
+import { listAt } from './list-at.js';
+import { type ProviderOptions, readOptions } from './options.js';
+import { requiredText } from './payload-fields.js';
+import { SAMPLE_TEXT, sampleId, signedSample } from './sample.js';
+import { type Source, source } from './source.js';
+import { unlessMissing } from './unless-missing.js';
+import { hmac } from './verify/hmac.js';
+import { wholeSeconds } from './whole-seconds.js';
+
+export interface EasypostOptions extends ProviderOptions {
+  apiKey?: string;
+  apiBase?: string;
+}
+
+/** By an event's `mode`, and by the start of an API key. */
+const MODES = new Map<string | undefined, 'live' | 'test'>([
+  ['production', 'live'],
+  ['EZAK', 'live'],
+  ['test', 'test'],
+  ['EZTK', 'test'],
+]);
+
+const events: EventList = {
+  list: '/v2/events?page_size=100',
+  items: 'events',
+  paging: lastId({ param: 'before_id', hasMore: 'has_more' }),
+  since: (since) => ({ start_datetime: wholeSeconds(since) }),
+  summaries: { id: (item: unknown) => requiredText(item, 'id'), load: sentPayload },
+};
+
+/** EasyPost: webhooks, and catch-up from the event list. */
+export function easypost(options: EasypostOptions = {}): Source {
+  const { name, secret, apiKey, apiBase } = readOptions('easypost', options, (read) => ({
+    secret: read.secrets('secret', 'EASYPOST_WEBHOOK_SECRET', { commas: false }),
+    apiKey: read.text('apiKey', 'EASYPOST_API_KEY'),
+    apiBase: read.url('apiBase', 'EASYPOST_API_BASE') ?? 'https://api.easypost.com',
+  }));
+  const verify = hmac({
+    header: 'x-hmac-signature',
+    secret: secret.map((text) => text.normalize('NFKD')),
+    prefix: 'hmac-sha256-hex=',
+  });
+  const mode = MODES.get(apiKey?.slice(0, 4));
+
+  return source({
+    name,
+    verify,
+    describe: (payload: unknown) => ({
+      id: requiredText(payload, 'id'),
+      type: requiredText(payload, 'description'),
+      occurredAt: textAt(payload, 'created_at'),
+      mode: MODES.get(textAt(payload, 'mode')),
+    }),
+    mode,
+    events,
+    ...(apiKey
+      ? { api: { baseUrl: apiBase, auth: basic(apiKey), rateLimit: { perSecond: 5 } } }
+      : { withoutApi: 'Set EASYPOST_API_KEY.' }),
+    probe: ({ client }) => client.get('/v2/events?page_size=1'),
+    sample: ({ type = 'tracker.updated' }) =>
+      signedSample(verify, {
+        id: sampleId('evt_'),
+        object: 'Event',
+        description: type,
+        mode: mode === 'live' ? 'production' : 'test',
+        created_at: wholeSeconds(new Date()),
+        result: { id: 'trk_sample', object: 'Tracker', status: 'delivered', signed_by: SAMPLE_TEXT },
+      }),
+  });
+}
+
+/** A listed event lacks its `result`. The record of an attempt to deliver it has the whole body. */
+async function sentPayload(item: unknown, { client }: ApiContext): Promise<{ payload: unknown } | undefined> {
+  const id = requiredText(item, 'id');
+  const attempts = await unlessMissing(client.get(`/v2/events/${encodeURIComponent(id)}/payloads`));
+  const sent =
+    attempts &&
+    listAt(attempts, 'payloads')
+      .map((attempt) => textAt(attempt, 'request_body'))
+      .find(Boolean);
+  if (!sent) return undefined;
+  return { payload: parseJson(sent.trimStart().startsWith('{') ? sent : Buffer.from(sent, 'base64')) };
+}

@@ -1,0 +1,42 @@
+import { isObject } from '../../json/exact.js';
+import { valueAt } from '../../json/path.js';
+import type { ApiContext, EventList, ListPage, ListQuery } from '../definition.js';
+import { backTo, timeAt } from '../newest-first.js';
+import { requiredText } from '../payload-fields.js';
+import { unlessMissing } from '../unless-missing.js';
+import { inTurn } from './in-turn.js';
+
+/** The delivery logs of these hooks. Successes are listed too: a proxy may have answered 200 in our place. */
+export function hookDeliveries(hooks: string[]): EventList {
+  return {
+    retentionDays: 3,
+    list: ({ since, resumeFrom }, context) =>
+      inTurn(hooks, resumeFrom, (hook, position) => attempts(hook, { since, resumeFrom: position }, context)),
+    summaries: { id: (attempt: unknown) => requiredText(attempt, 'guid'), load },
+  };
+}
+
+async function* attempts(hook: string, query: ListQuery, { client }: ApiContext): AsyncIterable<ListPage> {
+  const pages = client.paginate(`/${hook}/deliveries?per_page=100`, { resumeFrom: query.resumeFrom });
+  for await (const page of backTo(query.since, timeAt('delivered_at'), pages)) {
+    // Each redelivery is a row of its own, with the first one's guid.
+    const byGuid = new Map(
+      page.items.map((attempt) => [requiredText(attempt, 'guid'), { ...attempt, hook }]),
+    );
+    yield { ...page, items: [...byGuid.values()] };
+  }
+}
+
+async function load(
+  attempt: unknown,
+  { client }: ApiContext,
+): Promise<{ payload: unknown; headers: Record<string, string> } | undefined> {
+  const path = `/${requiredText(attempt, 'hook')}/deliveries/${encodeURIComponent(requiredText(attempt, 'id'))}`;
+  const payload = valueAt(await unlessMissing(client.get(path)), 'request.payload');
+  if (!isObject(payload)) return undefined;
+  const headers = {
+    'x-github-delivery': requiredText(attempt, 'guid'),
+    'x-github-event': requiredText(attempt, 'event'),
+  };
+  return { payload, headers };
+}

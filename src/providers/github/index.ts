@@ -1,0 +1,102 @@
+import { type Answer, type Auth, bearer, jwtAssertion, type Verdict } from '../../client/index.js';
+import { textAt } from '../../json/path.js';
+import { parseJsonOrForm } from '../form.js';
+import { type OptionReader, type ProviderOptions, readOptions } from '../options.js';
+import { privateKeyRule } from '../private-key.js';
+import { requiredHeader } from '../required-header.js';
+import { SAMPLE_TEXT, sampleId, signedSample } from '../sample.js';
+import { type Source, source } from '../source.js';
+import { hmac } from '../verify/hmac.js';
+import { hookDeliveries } from './deliveries.js';
+import { changeIn, githubCollections } from './issues.js';
+
+export interface GithubOptions extends ProviderOptions {
+  token?: string;
+  /** `owner/name` of each repository whose issues and pull requests are swept. */
+  repositories?: string[];
+  /** The webhooks to catch up on: `repos/<owner>/<name>/hooks/<id>` or `orgs/<name>/hooks/<id>`. */
+  hooks?: string[];
+  /** With `appPrivateKey`, catches up on a GitHub App's webhook, in place of `token` and `hooks`. */
+  appId?: string;
+  appPrivateKey?: string;
+  /** For GitHub Enterprise Server: `https://<host>/api/v3`. */
+  apiBase?: string;
+}
+
+interface Access {
+  auth: Auth | undefined;
+  repositories: string[];
+  hooks: string[];
+}
+
+/** GitHub: webhooks, catch-up from a hook's deliveries, and a mirror of issues and pull requests. */
+export function github(options: GithubOptions = {}): Source {
+  const { name, secret, apiBase, auth, repositories, hooks } = readOptions('github', options, (read) => ({
+    secret: read.secrets('secret', 'GITHUB_WEBHOOK_SECRET', { commas: false }),
+    apiBase: read.url('apiBase', 'GITHUB_API_BASE') ?? 'https://api.github.com',
+    ...readAccess(read),
+  }));
+  const verify = hmac({ header: 'x-hub-signature-256', secret, prefix: 'sha256=' });
+  const probePath = hooks[0] ? `/${hooks[0]}/deliveries?per_page=1` : `/repos/${repositories[0]}`;
+
+  return source({
+    name,
+    verify,
+    parse: parseJsonOrForm,
+    describe: (payload: unknown, request) => ({
+      id: requiredHeader(request, 'x-github-delivery'),
+      type: [requiredHeader(request, 'x-github-event'), textAt(payload, 'action')].filter(Boolean).join('.'),
+    }),
+    object: changeIn,
+    collections: githubCollections(repositories),
+    events: hooks.length > 0 ? hookDeliveries(hooks) : undefined,
+    ...(auth
+      ? {
+          api: {
+            baseUrl: apiBase,
+            auth,
+            headers: { accept: 'application/vnd.github+json', 'x-github-api-version': '2022-11-28' },
+            // Under the secondary limit of 900 reads a minute.
+            rateLimit: { perSecond: 10 },
+            classify,
+          },
+        }
+      : { withoutApi: 'Set GITHUB_TOKEN, with GITHUB_HOOKS to catch up and GITHUB_REPOSITORIES to sweep.' }),
+    probe: ({ client }) => client.get(probePath),
+    sample: ({ type = 'ping' }) => {
+      const [event = type, action] = type.split('.');
+      const headers = { 'x-github-event': event, 'x-github-delivery': sampleId() };
+      return signedSample(verify, { action, zen: SAMPLE_TEXT }, { headers });
+    },
+  });
+}
+
+function readAccess(read: OptionReader<keyof GithubOptions>): Access {
+  const token = read.text('token', 'GITHUB_TOKEN');
+  const repositories =
+    read.list('repositories', 'GITHUB_REPOSITORIES', {
+      pattern: /^[\w-]+\/[\w.-]+$/,
+      expected: 'of the form owner/name',
+    }) ?? [];
+  const hooks =
+    read.list('hooks', 'GITHUB_HOOKS', {
+      pattern: /^(?:repos\/[\w-]+\/[\w.-]+|orgs\/[\w-]+)\/hooks\/\d+$/,
+      expected: 'of the form repos/<owner>/<name>/hooks/<id> or orgs/<name>/hooks/<id>',
+    }) ?? [];
+  const hasTargets = repositories.length + hooks.length > 0;
+  const issuer = read.text('appId', 'GITHUB_APP_ID');
+  const privateKey = read.text('appPrivateKey', 'GITHUB_APP_PRIVATE_KEY', privateKeyRule);
+  // An app's own key reads its deliveries and nothing else, so whatever names a target needs the token.
+  if (issuer && privateKey && !hasTargets) {
+    const auth = jwtAssertion({ issuer, privateKey, lifetimeSeconds: 540 });
+    return { auth, repositories, hooks: ['app/hook'] };
+  }
+  return { auth: token && hasTargets ? bearer(token) : undefined, repositories, hooks };
+}
+
+/** A secondary rate limit may show only in its message, and then asks for a minute's wait. */
+function classify({ status, headers, body }: Answer): Verdict | undefined {
+  const namesWait = headers.has('retry-after') || headers.get('x-ratelimit-remaining') === '0';
+  const isLimit = status >= 400 && /rate limit/i.test(textAt(body, 'message') ?? '');
+  return isLimit && !namesWait ? { kind: 'rate_limited', waitMs: 60_000 } : undefined;
+}

@@ -1,0 +1,123 @@
+import { type Answer, type Auth, authorizationCode, jwtAssertion, type Verdict } from '../../client/index.js';
+import { parseJson } from '../../json/exact.js';
+import { textAt } from '../../json/path.js';
+import type { EventDescription } from '../definition.js';
+import { type OptionReader, type ProviderOptions, readOptions } from '../options.js';
+import { privateKeyRule } from '../private-key.js';
+import { requiredHeader } from '../required-header.js';
+import { sampleId, signedSample } from '../sample.js';
+import { type Source, source } from '../source.js';
+import { sharedToken } from '../verify/shared-token.js';
+import type { WebhookRequest } from '../verify/verifier.js';
+import { keepChannelOpen } from './channel.js';
+import { calendarEvents } from './events.js';
+
+/** `secret` is the token that Google is given with a channel, and sends back with each notification. */
+export interface GoogleCalendarOptions extends ProviderOptions {
+  /** The default is `primary`. For several calendars, make a source for each. */
+  calendarId?: string;
+  /** A service account's address and key. */
+  clientEmail?: string;
+  privateKey?: string;
+  /** The user whom the service account acts as, under domain-wide delegation. */
+  subject?: string;
+  /** An OAuth client, in place of a service account. `hookmend connect` asks for consent. */
+  clientId?: string;
+  clientSecret?: string;
+  /** In place of Google's hosts. Tokens then come from its `/token`. */
+  apiBase?: string;
+}
+
+const SCOPES = ['https://www.googleapis.com/auth/calendar.events.readonly'];
+const RATE_LIMITS = ['rateLimitExceeded', 'userRateLimitExceeded', 'quotaExceeded', 'dailyLimitExceeded'];
+
+/** Google Calendar: a push channel that is kept open, and a mirror of one calendar's events. */
+export function googleCalendar(options: GoogleCalendarOptions = {}): Source {
+  const { name, secret, calendarId, apiBase, auth } = readOptions('google-calendar', options, (read) => {
+    const apiBase = read.url('apiBase', 'GOOGLE_CALENDAR_API_BASE');
+    return {
+      secret: read.secrets('secret', 'GOOGLE_CALENDAR_WEBHOOK_SECRET', {
+        commas: false,
+        pattern: /^[ -~]{1,256}$/,
+        expected: 'at most 256 ASCII characters',
+      }),
+      calendarId: read.text('calendarId', 'GOOGLE_CALENDAR_ID') ?? 'primary',
+      auth: readAuth(read, `${apiBase ?? 'https://oauth2.googleapis.com'}/token`),
+      apiBase: apiBase ?? 'https://www.googleapis.com',
+    };
+  });
+  const verify = sharedToken({ secret, header: 'x-goog-channel-token' });
+  const eventsPath = `/calendars/${encodeURIComponent(calendarId)}/events`;
+
+  return source({
+    name,
+    verify,
+    parse: (body) => (body.length === 0 ? {} : parseJson(body)),
+    describe: (_payload, request) => describeNotification(request),
+    // `sync` greets a new channel. The others say that something changed, and never what.
+    object: ({ type }) => (type === 'sync' ? undefined : { type: 'event' }),
+    collections: { event: calendarEvents(eventsPath) },
+    ...(auth
+      ? {
+          api: {
+            baseUrl: `${apiBase}/calendar/v3`,
+            auth,
+            timeoutMs: 30_000,
+            rateLimit: { perSecond: 5 },
+            classify,
+          },
+          maintain: (context) => keepChannelOpen(eventsPath, secret[0], context),
+        }
+      : {
+          withoutApi:
+            'Set GOOGLE_CALENDAR_CLIENT_EMAIL and GOOGLE_CALENDAR_PRIVATE_KEY, or GOOGLE_CALENDAR_CLIENT_ID and GOOGLE_CALENDAR_CLIENT_SECRET.',
+        }),
+    probe: ({ client }) => client.get(eventsPath, { query: { maxResults: 1 }, operation: 'probe' }),
+    sample: ({ type = 'exists' }) => {
+      const headers = {
+        'x-goog-channel-id': sampleId(),
+        'x-goog-message-number': '2',
+        'x-goog-resource-id': 'sample',
+        'x-goog-resource-state': type,
+      };
+      return signedSample(verify, '', { headers });
+    },
+  });
+}
+
+function readAuth(read: OptionReader<keyof GoogleCalendarOptions>, tokenUrl: string): Auth | undefined {
+  const issuer = read.text('clientEmail', 'GOOGLE_CALENDAR_CLIENT_EMAIL');
+  const privateKey = read.text('privateKey', 'GOOGLE_CALENDAR_PRIVATE_KEY', privateKeyRule);
+  const subject = read.text('subject', 'GOOGLE_CALENDAR_SUBJECT');
+  const clientId = read.text('clientId', 'GOOGLE_CALENDAR_CLIENT_ID');
+  const clientSecret = read.text('clientSecret', 'GOOGLE_CALENDAR_CLIENT_SECRET');
+  if (issuer && privateKey) return jwtAssertion({ tokenUrl, issuer, privateKey, subject, scopes: SCOPES });
+  if (!clientId || !clientSecret) return undefined;
+  return authorizationCode({
+    authorizeUrl: 'https://accounts.google.com/o/oauth2/v2/auth',
+    tokenUrl,
+    clientId,
+    clientSecret,
+    clientAuth: 'body',
+    scopes: SCOPES,
+    // Google gives a refresh token only with both.
+    parameters: { access_type: 'offline', prompt: 'consent' },
+  });
+}
+
+/** A notification is all headers. They become the stored body, less the token. */
+function describeNotification(request: WebhookRequest): EventDescription {
+  const body = {
+    channelId: requiredHeader(request, 'x-goog-channel-id'),
+    messageNumber: requiredHeader(request, 'x-goog-message-number'),
+    resourceId: request.headers['x-goog-resource-id'] ?? null,
+    resourceState: requiredHeader(request, 'x-goog-resource-state'),
+  };
+  return { id: `${body.channelId}:${body.messageNumber}`, type: body.resourceState, body };
+}
+
+/** Most of Google's rate limits come as a 403. */
+function classify({ body }: Answer): Verdict | undefined {
+  const code = textAt(body, 'error.errors.0.reason');
+  return code ? { code, kind: RATE_LIMITS.includes(code) ? 'rate_limited' : undefined } : undefined;
+}

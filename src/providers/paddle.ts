@@ -1,0 +1,124 @@
+import { bearer, lastId } from '../client/index.js';
+import { isObject, type JsonObject } from '../json/exact.js';
+import { textAt, valueAt } from '../json/path.js';
+import type { Collection, EventList, ObjectChange, SourceEvent } from './definition.js';
+import { backTo, timeAt } from './newest-first.js';
+import { readOptions, type TimedProviderOptions } from './options.js';
+import { requiredText } from './payload-fields.js';
+import { SAMPLE_TEXT, sampleId, signedSample } from './sample.js';
+import { type Source, source } from './source.js';
+import { hmac } from './verify/hmac.js';
+
+export interface PaddleOptions extends TimedProviderOptions {
+  apiKey?: string;
+  /** The default is the sandbox for a `pdl_sdbx_` key, and otherwise the live API. */
+  apiBase?: string;
+}
+
+const HAS_MORE = 'meta.pagination.has_more';
+const listed = {
+  items: 'data',
+  item: 'data',
+  paging: lastId({ param: 'after', hasMore: HAS_MORE }),
+  version: 'updated_at',
+};
+
+const collections: Record<string, Collection> = {
+  customer: {
+    ...listed,
+    // Archived customers are listed only when asked for.
+    list: '/customers?status=active,archived&order_by=id[ASC]&per_page=200',
+    retrieve: '/customers/{id}',
+    customer: 'id',
+  },
+  subscription: {
+    ...listed,
+    list: '/subscriptions?order_by=id[ASC]&per_page=200',
+    retrieve: '/subscriptions/{id}',
+    customer: 'customer_id',
+    // Only one event type has the first, and the second holds sign-in links that change with each read.
+    map: ({ transaction_id: _created, management_urls: _links, ...fields }: JsonObject) => fields,
+  },
+  transaction: {
+    ...listed,
+    list: '/transactions?order_by=id[ASC]&per_page=30',
+    retrieve: '/transactions/{id}',
+    updatedSince: 'updated_at[GTE]',
+    customer: 'customer_id',
+  },
+};
+
+const events: EventList = {
+  retentionDays: 90,
+  list: ({ since, resumeFrom }, { client }) =>
+    backTo(
+      since,
+      timeAt('occurred_at'),
+      client.paginate('/events?order_by=id[DESC]&per_page=200', {
+        paging: lastId({ param: 'after', id: 'event_id', hasMore: HAS_MORE }),
+        items: 'data',
+        resumeFrom,
+      }),
+    ),
+};
+
+/** Paddle Billing: webhooks, catch-up from the event list, and a mirror of customers, subscriptions and transactions. */
+export function paddle(options: PaddleOptions = {}): Source {
+  const { name, secret, toleranceSeconds, apiKey, apiBase } = readOptions('paddle', options, (read) => ({
+    secret: read.secrets('secret', 'PADDLE_WEBHOOK_SECRET'),
+    toleranceSeconds: read.limit('toleranceSeconds', 'PADDLE_TOLERANCE_SECONDS'),
+    apiKey: read.text('apiKey', 'PADDLE_API_KEY'),
+    apiBase: read.url('apiBase', 'PADDLE_API_BASE'),
+  }));
+  const verify = hmac({
+    header: 'paddle-signature',
+    secret,
+    prefix: 'h1=',
+    separator: ';',
+    timestamp: { key: 'ts' },
+    toleranceSeconds,
+    signed: '{timestamp}:{body}',
+  });
+  const host = apiKey?.startsWith('pdl_sdbx_') ? 'sandbox-api.paddle.com' : 'api.paddle.com';
+
+  return source({
+    name,
+    verify,
+    describe: (payload: unknown) => ({
+      id: requiredText(payload, 'event_id'),
+      type: requiredText(payload, 'event_type'),
+      occurredAt: textAt(payload, 'occurred_at'),
+    }),
+    object: (event) => changeIn(event, Boolean(apiKey)),
+    collections,
+    events,
+    ...(apiKey
+      ? {
+          api: {
+            baseUrl: apiBase ?? `https://${host}`,
+            auth: bearer(apiKey),
+            headers: { 'paddle-version': '1' },
+            // Paddle allows 240 calls a minute.
+            rateLimit: { perSecond: 3.5, burst: 30 },
+          },
+        }
+      : { withoutApi: 'Set PADDLE_API_KEY.' }),
+    probe: ({ client }) => client.get('/events?per_page=1'),
+    sample: ({ type = 'customer.updated' }) => signedSample(verify, sampleEvent(type)),
+  });
+}
+
+function changeIn({ type, payload }: SourceEvent<unknown>, canRead: boolean): ObjectChange | undefined {
+  const [entity = ''] = type.split('.');
+  const data = valueAt(payload, 'data');
+  const id = textAt(data, 'id');
+  if (!Object.hasOwn(collections, entity) || !isObject(data) || !id) return undefined;
+  // The prices nested in an event can lack fields that the API's have.
+  return { type: entity, id, data, partial: canRead && entity !== 'customer' };
+}
+
+function sampleEvent(type: string): unknown {
+  const now = new Date().toISOString();
+  const data = { id: `sample_${type.split('.')[0]}`, name: SAMPLE_TEXT, status: 'active', updated_at: now };
+  return { event_id: sampleId('evt_'), event_type: type, occurred_at: now, data };
+}

@@ -1,0 +1,142 @@
+import { type Answer, clientCredentials, type Verdict } from '../../client/index.js';
+import { isObject, type JsonObject } from '../../json/exact.js';
+import { textAt } from '../../json/path.js';
+import { contentKey } from '../content-key.js';
+import type { EventDescription } from '../definition.js';
+import { type ProviderOptions, readOptions } from '../options.js';
+import { requiredText } from '../payload-fields.js';
+import { signedSample } from '../sample.js';
+import { type Source, source } from '../source.js';
+import { sharedToken } from '../verify/shared-token.js';
+import { acknowledgement, parseMessage, sampleMessage } from './outbound-message.js';
+import { RECORD_ID, recordCollection } from './records.js';
+
+/** `secret` is the token that ends the endpoint's URL, as `?token=…`. */
+export interface SalesforceOptions extends ProviderOptions {
+  /** Refuses messages from any other org, such as a sandbox that was copied with the endpoint's URL. */
+  organizationId?: string;
+  /** The org's My Domain URL. */
+  apiBase?: string;
+  clientId?: string;
+  clientSecret?: string;
+  /** Of the REST API, such as `62.0`. */
+  apiVersion?: string;
+  /** The objects to mirror, such as `Account`. */
+  objects?: string[];
+  /** By object, the fields to mirror. The default is all but formulas and files. */
+  fields?: Record<string, string[]>;
+}
+
+/** Salesforce: outbound messages, and a mirror of chosen objects. */
+export function salesforce(options: SalesforceOptions = {}): Source {
+  const { name, secret, organizationId, objects, ...api } = readOptions('salesforce', options, (read) => {
+    const objects =
+      read.list('objects', 'SALESFORCE_OBJECTS', { pattern: /^\w+$/, expected: 'an API name' }) ?? [];
+    read.allow('fields');
+    if (!namesFieldsOf(objects, options.fields)) {
+      read.problem(
+        'The "fields" option of salesforce must map names from "objects" to lists of field names.',
+      );
+    }
+    return {
+      secret: read.secrets('secret', 'SALESFORCE_WEBHOOK_SECRET', { commas: false }),
+      organizationId: read.text('organizationId', 'SALESFORCE_ORGANIZATION_ID', {
+        pattern: RECORD_ID,
+        expected: '15 or 18 letters and digits',
+      }),
+      base: read.url('apiBase', 'SALESFORCE_API_BASE'),
+      clientId: read.text('clientId', 'SALESFORCE_CLIENT_ID'),
+      clientSecret: read.text('clientSecret', 'SALESFORCE_CLIENT_SECRET'),
+      version: read.text('apiVersion', 'SALESFORCE_API_VERSION', {
+        pattern: /^\d+\.0$/,
+        expected: 'a version such as 62.0',
+      }),
+      objects,
+    };
+  });
+  const { base, clientId, clientSecret, version = '62.0' } = api;
+  const verify = sharedToken({ secret, query: 'token' });
+
+  return source({
+    name,
+    verify,
+    parse: parseMessage,
+    describe: (notifications: unknown) => {
+      if (!Array.isArray(notifications)) throw new Error('the body is not a Salesforce outbound message');
+      return notifications.map((notification) => describeNotification(notification, organizationId));
+    },
+    respond: () => acknowledgement,
+    // A message has only some fields, and all as text, so it only says what to read.
+    object: ({ type, payload }) => {
+      const object = objects.find((candidate) => candidate.toLowerCase() === type.toLowerCase());
+      const id = textAt(payload, 'record.Id') ?? '';
+      return object && RECORD_ID.test(id) ? { type: object, id } : undefined;
+    },
+    collections: Object.fromEntries(
+      objects.map((object) => [object, recordCollection(object, options.fields?.[object])]),
+    ),
+    ...(base && clientId && clientSecret && objects.length > 0
+      ? {
+          api: {
+            baseUrl: `${base}/services/data/v${version}`,
+            auth: clientCredentials({
+              tokenUrl: `${base}/services/oauth2/token`,
+              clientId,
+              clientSecret,
+              clientAuth: 'body',
+            }),
+            timeoutMs: 60_000,
+            concurrency: 4,
+            classify,
+          },
+        }
+      : {
+          withoutApi:
+            'Set SALESFORCE_API_BASE, SALESFORCE_CLIENT_ID, SALESFORCE_CLIENT_SECRET and SALESFORCE_OBJECTS.',
+        }),
+    probe: ({ client }) => client.get(`/sobjects/${objects[0]}`),
+    sample: ({ type = objects[0] ?? 'Account', url }) =>
+      signedSample(verify, sampleMessage(type, organizationId), {
+        url,
+        headers: { 'content-type': 'text/xml' },
+      }),
+  });
+}
+
+function describeNotification(
+  notification: JsonObject,
+  organizationId: string | undefined,
+): EventDescription {
+  // The last three characters of an 18-character ID only restate the case of the others.
+  if (organizationId && !textAt(notification, 'organizationId')?.startsWith(organizationId.slice(0, 15))) {
+    throw new Error('the message is from another org than SALESFORCE_ORGANIZATION_ID');
+  }
+  const record = isObject(notification.record) ? notification.record : {};
+  const changedAt = textAt(record, 'SystemModstamp') ?? textAt(record, 'LastModifiedDate');
+  return {
+    // The record is read each time the message is sent, so a repeated ID can bring news.
+    id: `${requiredText(notification, 'id')}:${changedAt ?? contentKey(record)}`,
+    type: textAt(notification, 'type') ?? 'deleted',
+    occurredAt: changedAt,
+    body: notification,
+  };
+}
+
+function classify({ status, body }: Answer): Verdict | undefined {
+  if (status < 400) return undefined;
+  const code = textAt(body, '0.errorCode');
+  // Either too many calls at once, which passes, or the day's allowance, which does not.
+  const retryable = /concurrent/i.test(textAt(body, '0.message') ?? '');
+  if (code === 'REQUEST_LIMIT_EXCEEDED') return { code, kind: 'rate_limited', retryable };
+  // An object that the user may not see is reported as one that does not exist.
+  return { code, kind: code === 'INVALID_TYPE' || code === 'NOT_FOUND' ? 'permission' : undefined };
+}
+
+function namesFieldsOf(objects: string[], fields: unknown = {}): boolean {
+  const isFieldList = (names: unknown): boolean =>
+    Array.isArray(names) && names.every((name) => /^[\w.]+$/.test(name));
+  return (
+    isObject(fields) &&
+    Object.entries(fields).every(([object, names]) => objects.includes(object) && isFieldList(names))
+  );
+}

@@ -1,0 +1,84 @@
+import type { Client } from '../../client/index.js';
+import { isObject, type JsonObject } from '../../json/exact.js';
+import { textAt, valueAt } from '../../json/path.js';
+import type { Collection, ListPage, ListQuery } from '../definition.js';
+import { listAt } from '../list-at.js';
+import { requiredText } from '../payload-fields.js';
+import { wholeSeconds } from '../whole-seconds.js';
+
+export const RECORD_ID = /^[a-zA-Z\d]{15}(?:[a-zA-Z\d]{3})?$/;
+
+const PAGE_SIZE = 2000;
+const FIELDS_KEPT_MS = 60 * 60 * 1000;
+const ESSENTIAL = ['Id', 'SystemModstamp', 'IsDeleted'];
+/** Files, and compounds whose parts are fields of their own. */
+const SKIPPED_TYPES = ['base64', 'address', 'location'];
+/** Reading a record can change these. */
+const SKIPPED_NAMES = ['LastViewedDate', 'LastReferencedDate'];
+
+/** Lists and single reads run the same SOQL, so that they give the same shape. */
+export function recordCollection(object: string, chosenFields: string[] | undefined): Collection {
+  let known: { fields: string; until: number } | undefined;
+
+  async function select(client: Client, clauses: string): Promise<{ records: unknown[]; done: boolean }> {
+    if (!known || known.until < Date.now()) {
+      known = { fields: await fieldList(object, chosenFields, client), until: Date.now() + FIELDS_KEPT_MS };
+    }
+    // Unlike `query`, this also finds deleted and archived records.
+    const query = { q: `SELECT ${known.fields} FROM ${object} ${clauses}` };
+    const { data } = await client.get('/queryAll', { query, operation: `query ${object}` }).catch((error) => {
+      // The cause may be a field that has since been removed.
+      known = undefined;
+      throw error;
+    });
+    return { records: listAt(data, 'records'), done: valueAt(data, 'done') === true };
+  }
+
+  /** Pages by ID and not by `nextRecordsUrl`, which expires and so could not be resumed. */
+  async function* list({ since, resumeFrom }: ListQuery, client: Client): AsyncIterable<ListPage> {
+    let after = resumeFrom;
+    do {
+      const conditions = [
+        since && `SystemModstamp >= ${wholeSeconds(since)}`,
+        after && `Id > ${quoted(after)}`,
+      ];
+      const where = conditions.filter(Boolean).join(' AND ');
+      const requestedAt = performance.now();
+      const { records, done } = await select(
+        client,
+        `${where && `WHERE ${where} `}ORDER BY Id LIMIT ${PAGE_SIZE}`,
+      );
+      after = done && records.length < PAGE_SIZE ? undefined : requiredText(records.at(-1), 'Id');
+      yield { items: records, checkpoint: after, requestedAt };
+    } while (after);
+  }
+
+  return {
+    id: 'Id',
+    // Written with milliseconds, but always a whole second.
+    version: (record: unknown) => textAt(record, 'SystemModstamp')?.replace(/\.000\+0000$/, 'Z'),
+    deleted: 'IsDeleted',
+    map: ({ attributes: _typeAndUrl, ...fields }: JsonObject) => fields,
+    updatedSince: true,
+    list: (query, { client }) => list(query, client),
+    retrieve: async (id, { client }) =>
+      (await select(client, `WHERE Id = ${quoted(id)}`)).records.find(isObject),
+  };
+}
+
+/** SOQL has no `*`. Formulas are left out unless chosen: they change while the record does not. */
+async function fieldList(object: string, chosen: string[] | undefined, client: Client): Promise<string> {
+  const { data } = await client.get(`/sobjects/${object}/describe`, { operation: `describe ${object}` });
+  const available = listAt(data, 'fields')
+    .filter((field) => !valueAt(field, 'calculated') && !SKIPPED_TYPES.includes(requiredText(field, 'type')))
+    .map((field) => requiredText(field, 'name'))
+    .filter((name) => !SKIPPED_NAMES.includes(name));
+  const names = chosen ? [...available.filter((name) => ESSENTIAL.includes(name)), ...chosen] : available;
+  // SOQL ignores case, and refuses a field that is named twice.
+  return [...new Map(names.map((name) => [name.toLowerCase(), name])).values()].join(',');
+}
+
+function quoted(id: string): string {
+  if (!RECORD_ID.test(id)) throw new Error('A Salesforce ID has 15 or 18 letters and digits.');
+  return `'${id}'`;
+}

@@ -1,0 +1,118 @@
+import { apiKey } from '../../client/index.js';
+import { textAt } from '../../json/path.js';
+import type { ObjectChange, SourceEvent } from '../definition.js';
+import { type ProviderOptions, readOptions } from '../options.js';
+import { requiredHeader } from '../required-header.js';
+import { SAMPLE_TEXT, sampleId, signedSample } from '../sample.js';
+import { type Source, source } from '../source.js';
+import { hmac } from '../verify/hmac.js';
+import { appCredentials, TOKEN_HEADER } from './auth.js';
+import { shopifyCollections } from './collections.js';
+import { classify } from './cost.js';
+import { type ExtraFields, extraFieldsProblem } from './resources.js';
+
+export interface ShopifyOptions extends ProviderOptions {
+  /** `<name>.myshopify.com`: the shop that `accessToken` reads. */
+  shop?: string;
+  accessToken?: string;
+  /** In place of `accessToken`, for an app of the shop's own organization. */
+  clientId?: string;
+  clientSecret?: string;
+  /** Of the Admin API, such as `2026-10`. */
+  apiVersion?: string;
+  /** GraphQL selections to mirror besides the usual ones, such as `{ order: 'email poNumber' }`. */
+  fields?: ExtraFields;
+  apiBase?: string;
+}
+
+/** By the first part of a topic: the type of the object it concerns, and where the body may name it. */
+const SUBJECTS = new Map([
+  ['orders', { type: 'order', paths: ['id', 'order_edit.order_id'] }],
+  ['refunds', { type: 'order', paths: ['order_id'] }],
+  ['fulfillments', { type: 'order', paths: ['order_id'] }],
+  ['order_transactions', { type: 'order', paths: ['order_id'] }],
+  ['products', { type: 'product', paths: ['id'] }],
+  ['customers', { type: 'customer', paths: ['id', 'customer.id'] }],
+]);
+
+/** Shopify: webhooks, and a mirror of orders, products and customers in the GraphQL Admin API's shape. */
+export function shopify(options: ShopifyOptions = {}): Source {
+  const settings = readOptions('shopify', options, (read) => {
+    read.allow('fields');
+    const problem = extraFieldsProblem(options.fields);
+    if (problem) read.problem(problem);
+    return {
+      secret: read.secrets('secret', 'SHOPIFY_WEBHOOK_SECRET'),
+      shop: read.text('shop', 'SHOPIFY_SHOP', {
+        pattern: /^[a-z\d][a-z\d-]*\.myshopify\.com$/,
+        expected: "the shop's own domain in lower case, such as example.myshopify.com",
+      }),
+      accessToken: read.text('accessToken', 'SHOPIFY_ACCESS_TOKEN'),
+      clientId: read.text('clientId', 'SHOPIFY_CLIENT_ID'),
+      clientSecret: read.text('clientSecret', 'SHOPIFY_CLIENT_SECRET'),
+      apiVersion: read.text('apiVersion', 'SHOPIFY_API_VERSION', {
+        pattern: /^(?:\d{4}-\d\d|unstable)$/,
+        expected: 'a version such as 2026-10',
+      }),
+      apiBase: read.url('apiBase', 'SHOPIFY_API_BASE'),
+    };
+  });
+  const { name, secret, shop, accessToken, clientId, clientSecret, apiVersion, apiBase } = settings;
+  const verify = hmac({ header: 'x-shopify-hmac-sha256', secret, encoding: 'base64' });
+  const unlessOwn = (domain: string | undefined): string | undefined =>
+    domain === shop ? undefined : domain;
+  const origin = apiBase ?? `https://${shop}`;
+  const auth = accessToken
+    ? apiKey(accessToken, { header: TOKEN_HEADER })
+    : clientId && clientSecret && appCredentials(origin, clientId, clientSecret);
+
+  return source({
+    name,
+    verify,
+    describe: (_payload, request) => ({
+      // Not X-Shopify-Event-Id, which all topics of one merchant action share.
+      id: requiredHeader(request, 'x-shopify-webhook-id'),
+      type: requiredHeader(request, 'x-shopify-topic'),
+      occurredAt: request.headers['x-shopify-triggered-at'],
+      account: unlessOwn(request.headers['x-shopify-shop-domain']),
+    }),
+    object: hintIn,
+    collections: shopifyCollections(options.fields),
+    ...(shop && auth
+      ? {
+          api: {
+            baseUrl: `${origin}/admin/api/${apiVersion ?? '2026-10'}`,
+            auth,
+            timeoutMs: 30_000,
+            concurrency: 2,
+            classify,
+          },
+        }
+      : {
+          withoutApi:
+            'Set SHOPIFY_SHOP, with SHOPIFY_ACCESS_TOKEN or with SHOPIFY_CLIENT_ID and SHOPIFY_CLIENT_SECRET.',
+        }),
+    probe: ({ client }) => client.graphql('/graphql.json', { query: '{ shop { id } }' }),
+    sample: ({ type = 'orders/create' }) => {
+      const now = new Date().toISOString();
+      const headers = {
+        'x-shopify-topic': type,
+        'x-shopify-webhook-id': sampleId(),
+        // No real shop, so that a sample never touches the mirror.
+        'x-shopify-shop-domain': 'shop.example.com',
+        'x-shopify-triggered-at': now,
+      };
+      return signedSample(verify, { id: 1001, note: SAMPLE_TEXT, updated_at: now }, { headers });
+    },
+  });
+}
+
+/** A webhook's body has the REST shape, so it only says what to read. The token reads no other shop. */
+function hintIn({ type: topic, account, payload }: SourceEvent<unknown>): ObjectChange | undefined {
+  const subject = SUBJECTS.get(topic.split('/')[0] ?? '');
+  const id = subject?.paths.map((path) => textAt(payload, path)).find(Boolean);
+  if (account || !subject || !id || !/^\d+$/.test(id)) return undefined;
+  // The topic is not signed, so the body must be a deletion's stub too.
+  const deleted = topic.endsWith('/delete') && textAt(payload, 'updated_at') === undefined;
+  return { type: subject.type, id, deleted };
+}
