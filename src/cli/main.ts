@@ -3,6 +3,9 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { SettingsError } from '../config/problems.js';
 import { codeOf, messageOf } from '../telemetry/failure.js';
+import * as connect from './connect.js';
+import * as doctor from './doctor.js';
+import * as erase from './erase.js';
 import * as init from './init.js';
 import * as migrate from './migrate.js';
 import { printError } from './output.js';
@@ -31,6 +34,9 @@ init.register(program);
 serve.register(program);
 send.register(program);
 migrate.register(program);
+doctor.register(program);
+erase.register(program);
+connect.register(program);
 
 // A reader such as `head` may leave early. The command still runs to its end, and so cleans up.
 process.stdout.on('error', (error) => {

@@ -1,4 +1,3 @@
-import { unescape as unescapeQuery } from 'node:querystring';
 import { codeOf } from '../../telemetry/failure.js';
 import type { Problem } from './problem.js';
 
@@ -9,12 +8,10 @@ const TIMEOUT_MS = 5000;
 const LONGEST_MESSAGE = 600;
 
 /** Posts one message. Its errors never name the URL, whose path is the secret. */
-export async function sendAlert(alertUrl: string, alert: Alert, status: AlertStatus): Promise<void> {
-  const url = new URL(alertUrl);
-  const headers = { 'content-type': 'application/json', ...takeCredentials(url) };
+export async function sendAlert(url: string, alert: Alert, status: AlertStatus): Promise<void> {
   const response = await fetch(url, {
     method: 'POST',
-    headers,
+    headers: { 'content-type': 'application/json' },
     body: JSON.stringify(messageFor(alert, status)),
     redirect: 'manual',
     signal: AbortSignal.timeout(TIMEOUT_MS),
@@ -41,13 +38,4 @@ function messageFor({ key, kind, severity, message, remedy }: Alert, status: Ale
 /** Slack reads `<!channel>` and `<url|label>` as commands. */
 function escapeForSlack(text: string): string {
   return text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
-}
-
-/** `fetch` refuses a URL with a user or password, so they move to a header. */
-function takeCredentials(url: URL): { authorization?: string } {
-  if (!url.username && !url.password) return {};
-  const pair = unescapeQuery(`${url.username}:${url.password}`);
-  url.username = '';
-  url.password = '';
-  return { authorization: `Basic ${Buffer.from(pair).toString('base64')}` };
 }

@@ -1,0 +1,48 @@
+import type { Command } from 'commander';
+import type { EraseRequest, Erasure } from '../admin/retention/erase.js';
+import { print, printJson, printTable } from './output.js';
+
+export function register(program: Command): void {
+  program
+    .command('erase')
+    .summary("erase one customer's payloads and mirror data")
+    .description(
+      "Empties the customer's stored payloads, deletes their mirror rows, and gives up deliveries that still wait for them. It cannot be undone. Delete the customer at the provider first, or a sweep brings the data back.",
+    )
+    .requiredOption('--customer <id>', "the provider's ID of the customer")
+    .option('--source <name>', 'needed where several sources know that ID')
+    .option('--dry-run', 'count what would be erased, and change nothing')
+    .option('--json', 'print the counts as JSON')
+    .addHelpText('after', '\nExample:\n  hookmend erase --customer cus_123 --dry-run')
+    .action(erase);
+}
+
+async function erase({ json, ...request }: EraseRequest & { json?: boolean }): Promise<void> {
+  const { customer, dryRun = false } = request;
+  if (customer.trim() === '') throw new Error('--customer must be an ID, such as cus_123.');
+  const { withApp } = await import('./with-app.js');
+  const { eraseCustomer } = await import('../admin/retention/erase.js');
+  await withApp(async ({ runtime }) => {
+    const erased = await eraseCustomer(runtime.db, request);
+    if (json) printJson({ customer, dryRun, ...erased });
+    else printErasure(erased, dryRun);
+  });
+}
+
+function printErasure(erased: Erasure, dryRun: boolean): void {
+  if (Object.values(erased).every((count) => count === 0)) {
+    print('Nothing is stored for this customer. If you expected something, check the ID and the source.');
+    return;
+  }
+  printTable(
+    [dryRun ? 'WOULD ERASE' : 'ERASED', 'COUNT'],
+    [
+      ['event payloads', erased.payloads],
+      ['mirror rows', erased.objects],
+      ["repairs' differences", erased.repairs],
+      ["attempts' details", erased.attempts],
+      ['work still waiting', erased.discarded],
+    ],
+  );
+  print('\nA sweep or a new webhook brings back whatever the provider still has.');
+}
