@@ -1,9 +1,16 @@
 import { SettingsError } from '../config/problems.js';
 import type { Collection, Listing, SourceDefinition } from './definition.js';
 import { shapeProblems } from './definition-shape.js';
+import { basicAuth } from './verify/basic-auth.js';
+import { hmac } from './verify/hmac.js';
+import { jwt } from './verify/jwt.js';
+import { sharedToken } from './verify/shared-token.js';
+import { standardWebhooks } from './verify/standard-webhooks.js';
+import { unverified } from './verify/unverified.js';
 
 type Problem = string | false | undefined;
 
+const SCHEMES: unknown[] = [basicAuth, hmac, jwt, sharedToken, standardWebhooks, unverified];
 const NAME = /^[a-z0-9][a-z0-9_-]{0,62}$/;
 
 /** Throws everything that is wrong with a definition, so that no mistake waits for the first webhook or sweep. */
@@ -33,6 +40,9 @@ function mismatches(definition: SourceDefinition): Problem[] {
     (verify || events) &&
       !describe &&
       `"${verify ? 'verify' : 'events'}" needs "describe", such as (payload) => ({ id: payload.id, type: payload.type }).`,
+    verify &&
+      SCHEMES.includes(verify) &&
+      `"verify" is ${verify.name} itself: call it, as in ${verify.name}(…).`,
     respond && !verify && '"respond" needs "verify": without it the source takes no webhooks.',
     !verify &&
       !describe &&

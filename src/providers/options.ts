@@ -22,6 +22,8 @@ export interface TextRule {
   expected?: string;
   /** Ends the sentence "X is not set. …" and makes leaving it out a problem. */
   required?: string;
+  /** Whitespace around the value is dropped rather than refused, as for a PEM key's final newline. */
+  trim?: boolean;
 }
 
 /**
@@ -127,7 +129,8 @@ class OptionReader<Option extends string> {
     return { value, subject: variable };
   }
 
-  private checked(values: unknown[], subject: string, { pattern, expected }: TextRule): string[] {
+  private checked(given: unknown[], subject: string, { pattern, expected, trim }: TextRule): string[] {
+    const values = given.map((value) => (trim && typeof value === 'string' ? value.trim() : value));
     for (const value of values) {
       const problem =
         secretProblem(value) ?? (pattern?.test(String(value)) === false && `must be ${expected}`);

@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
-import { ApiError, bearer, lastId } from '../client/index.js';
-import { textAt, valueAt } from '../json/path.js';
+import { bearer, lastId } from '../client/index.js';
+import { textAt } from '../json/path.js';
 import type { EventList, SourceDefinition } from './definition.js';
-import { backTo } from './newest-first.js';
+import { backTo, timeAt } from './newest-first.js';
 import { readOptions, type TimedProviderOptions } from './options.js';
 import { requiredText } from './payload-fields.js';
 import { SAMPLE_TEXT, sampleId, signedSample } from './sample.js';
 import { type Source, source } from './source.js';
+import { unlessMissing } from './unless-missing.js';
 import { standardMessageId, standardSecret, standardWebhooks } from './verify/standard-webhooks.js';
 
 export interface ResendOptions extends TimedProviderOptions {
@@ -63,21 +64,15 @@ function eventList(path: string): EventList {
     list: ({ since, resumeFrom }, { client }) =>
       backTo(
         since,
-        (summary) => Date.parse(textAt(summary, 'created_at') ?? ''),
+        timeAt('created_at'),
         client.paginate(path, { query: { limit: 100 }, items: 'data', paging, resumeFrom }),
       ),
     summaries: {
       id: (summary: unknown) => requiredText(summary, 'id'),
       async load(summary: unknown, { client }) {
         const id = requiredText(summary, 'id');
-        try {
-          const { data } = await client.get(`${path}/${encodeURIComponent(id)}`, { objectId: id });
-          const payload = valueAt(data, 'payload');
-          return payload ? { payload, headers: { 'svix-id': id } } : undefined;
-        } catch (error) {
-          if (error instanceof ApiError && error.kind === 'not_found') return undefined;
-          throw error;
-        }
+        const event = await unlessMissing(client.get(`${path}/${encodeURIComponent(id)}`, { objectId: id }));
+        return event?.payload ? { payload: event.payload, headers: { 'svix-id': id } } : undefined;
       },
     },
   };

@@ -1,3 +1,4 @@
+export { type ConformanceCheck, type ConformanceOptions, conformanceChecks } from './conformance.js';
 export type { SimulatorClock } from './stripe/clock.js';
 export type { FaultKind, FaultRule } from './stripe/faults.js';
 export type { ChangeOptions, EventOptions, SimulatedEvent, SimulatedObject } from './stripe/ledger.js';

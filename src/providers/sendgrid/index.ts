@@ -18,10 +18,12 @@ export function sendgrid(options: SendgridOptions = {}): Source {
   const { name, ...keys } = readOptions('sendgrid', options, (read) => ({
     publicKeys: read.secrets('secret', 'SENDGRID_WEBHOOK_SECRET', {
       pattern: { test: (text) => readKey(text, 'public') !== undefined },
+      trim: true,
       expected: 'the verification key of the Signed Event Webhook, a public key that starts "MFkw"',
     }),
     sampleKey: read.text('sampleKey', 'SENDGRID_SAMPLE_KEY', {
       pattern: { test: (text) => readKey(text, 'private') !== undefined },
+      trim: true,
       expected: 'an elliptic-curve private key, as base64 PKCS #8',
     }),
     toleranceSeconds: read.limit('toleranceSeconds', 'SENDGRID_TOLERANCE_SECONDS'),

@@ -43,13 +43,12 @@ export function twilio(options: ProviderOptions = {}): Source {
 }
 
 function describe(payload: unknown, { body, path }: WebhookRequest): EventDescription | EventDescription[] {
-  if (Array.isArray(payload)) return payload.map(describeStreamed);
+  const isJson = bodyHashIn(path) !== undefined;
+  if (isJson && Array.isArray(payload)) return payload.map(describeStreamed);
   if (!isObject(payload) || Object.keys(payload).length === 0) throw new Error('the body has no fields');
   // The key is made of exactly what is signed: no replay can alter it, and each status of a message has its own.
   const query = path.replace(/^[^?]*/, '');
-  const key = contentKey(bodyHashIn(path) ? query : query + signedFields(body));
-  const sid = /^\w{1,64}$/.exec(textAt(payload, 'MessageSid') ?? textAt(payload, 'CallSid') ?? '')?.[0];
-  return { id: sid ? `${sid}-${key}` : key, type: typeOf(payload) };
+  return { id: contentKey(isJson ? query : query + signedFields(body)), type: typeOf(payload) };
 }
 
 /** Event Streams sends an array of CloudEvents, which have IDs. */

@@ -1,0 +1,23 @@
+import { vi } from 'vitest';
+import { builtInProviders } from '../../src/providers/built-in.js';
+import { sendgridKeys } from './sendgrid-keys.js';
+
+/** A built-in provider, switched on by its one variable as a user would. */
+export function switchOn(name, secret) {
+  const provider = builtInProviders.find((candidate) => candidate.name === name);
+  for (const variable of provider.variables) vi.stubEnv(variable, undefined);
+  vi.stubEnv(provider.variables[0], secret);
+  return provider.load;
+}
+
+/** A built-in provider that can sign samples, with a secret made from `seed`. */
+export function withOwnSecret(name, seed) {
+  if (name !== 'sendgrid') return switchOn(name, `whsec_${Buffer.alloc(24, seed).toString('base64')}`)();
+  const { secret, sampleKey } = sendgridKeys();
+  const load = switchOn(name, secret);
+  vi.stubEnv('SENDGRID_SAMPLE_KEY', sampleKey);
+  return load();
+}
+
+/** PayPal alone can sign as PayPal: its own tests run the same checks with a stand-in certificate. */
+export const signingProviders = builtInProviders.map(({ name }) => name).filter((name) => name !== 'paypal');

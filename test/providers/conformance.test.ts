@@ -1,0 +1,59 @@
+import { readFileSync } from 'node:fs';
+import { describe, expect, test, vi } from 'vitest';
+import { builtInProviders } from '../../src/providers/built-in.js';
+import { conformanceChecks } from '../../src/testing/conformance.js';
+import { signingProviders, switchOn, withOwnSecret } from './built-ins.js';
+
+const SIGN_A_TIME = [
+  'stripe',
+  'clerk',
+  'resend',
+  'openai',
+  'posthog',
+  'slack',
+  'sendgrid',
+  'hubspot',
+  'paddle',
+];
+const SIGN_NOTHING = ['salesforce', 'google-calendar'];
+
+describe.each(signingProviders)('%s', async (name) => {
+  const source = await withOwnSecret(name, 'right');
+  const checks = conformanceChecks(source, { wrongSecret: await withOwnSecret(name, 'wrong') });
+  for (const check of checks) test(check.name, check.run);
+
+  test('is spared no check that its scheme can meet', () => {
+    const names = checks.map((check) => check.name);
+    expect(names.includes('refuses a stale timestamp')).toBe(SIGN_A_TIME.includes(name));
+    expect(names.includes('refuses a tampered body')).toBe(!SIGN_NOTHING.includes(name));
+    expect(names).toContain('refuses an unsigned request');
+  });
+});
+
+test.each(SIGN_A_TIME)("%s's tolerance can be set", async (name) => {
+  await withOwnSecret(name, 'right');
+  vi.stubEnv(`${name.toUpperCase()}_TOLERANCE_SECONDS`, '7');
+  const source = await builtInProviders.find((provider) => provider.name === name).load();
+  expect(source.definition.verify.toleranceSeconds).toBe(7);
+});
+
+describe.each(builtInProviders)('$name', ({ name, variables }) => {
+  const variable = `${name.toUpperCase().replace('-', '_')}_WEBHOOK_SECRET`;
+
+  test('names its variable when that is unset', async () => {
+    await expect(switchOn(name, undefined)()).rejects.toThrow(variable);
+  });
+
+  test('with no key, says what reconciling needs if it has an API', async () => {
+    const { definition } = await withOwnSecret(name, 'right');
+    expect(definition.name).toBe(name);
+    expect(definition.api).toBeUndefined();
+    if (definition.events || definition.collections) expect(definition.withoutApi).toMatch(/[A-Z]+_[A-Z]+/);
+  });
+
+  test('has each of its variables on its page of the docs', () => {
+    const path = name === 'stripe' ? 'stripe' : `providers/${name}`;
+    const page = readFileSync(new URL(`../../docs/${path}.md`, import.meta.url), 'utf8');
+    expect(variables.filter((listed) => !page.includes(listed))).toEqual([]);
+  });
+});
