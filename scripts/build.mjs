@@ -1,14 +1,21 @@
 // Compiles src/ to dist/ and copies the files that are not TypeScript. Arguments go to tsc.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, cpSync } from 'node:fs';
+import { chmodSync, cpSync, readdirSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 
 process.chdir(dirname(import.meta.dirname));
-const typescript = dirname(createRequire(import.meta.url).resolve('typescript/package.json'));
-const { status } = spawnSync(process.execPath, [join(typescript, 'bin', 'tsc'), ...process.argv.slice(2)], {
-  stdio: 'inherit',
-});
-cpSync('src', 'dist', { recursive: true, filter: (path) => !path.endsWith('.ts') });
-chmodSync('dist/cli/main.js', 0o755);
-process.exitCode = status ?? 1;
+const tsc = join(dirname(createRequire(import.meta.url).resolve('typescript/package.json')), 'bin', 'tsc');
+const args = process.argv.slice(2);
+const isProject = (path) => path.endsWith('tsconfig.json');
+
+// Code for the browser has other globals, and so a tsconfig.json of its own.
+const nested = readdirSync('src', { recursive: true }).filter(isProject);
+for (const project of ['tsconfig.json', ...nested.map((path) => join('src', path))]) {
+  const { status } = spawnSync(process.execPath, [tsc, '--project', project, ...args], { stdio: 'inherit' });
+  if (status !== 0) process.exitCode = 1;
+}
+if (!args.includes('--noEmit')) {
+  cpSync('src', 'dist', { recursive: true, filter: (path) => !path.endsWith('.ts') && !isProject(path) });
+  chmodSync('dist/cli/main.js', 0o755);
+}

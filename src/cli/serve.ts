@@ -25,7 +25,14 @@ Examples:
 
 /** Resolves at the first SIGTERM or SIGINT. Later ones are ignored, as npm sends Ctrl-C a second time. */
 export function stopSignal(): Promise<NodeJS.Signals> {
-  return new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
+  return new Promise((resolve) => {
+    process.on('SIGTERM', resolve).on('SIGINT', resolve);
+    // npx and npm scripts put a shell in between, and dash dies of a SIGTERM without passing it on.
+    if (/^"?(?:hookmend|node dist\/cli\/main\.js)[^&]*$/.test(process.env.npm_lifecycle_script ?? '')) {
+      const shell = process.ppid;
+      setInterval(() => process.ppid !== shell && resolve('SIGTERM'), 250).unref();
+    }
+  });
 }
 
 async function serve(): Promise<void> {

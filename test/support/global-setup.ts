@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -14,7 +14,7 @@ declare module 'vitest' {
 
 export default async function setup(project: TestProject) {
   // Tests that spawn the CLI run dist/. Type errors are left to `npm run typecheck`.
-  execFileSync(process.execPath, ['scripts/build.mjs', '--noCheck'], { stdio: 'inherit' });
+  spawnSync(process.execPath, ['scripts/build.mjs', '--noCheck'], { stdio: 'inherit' });
 
   if (process.env.TEST_DATABASE_URL) {
     project.provide('postgresUrl', process.env.TEST_DATABASE_URL);
