@@ -4,7 +4,6 @@ import { unknownKeys } from '../providers/unknown-keys.js';
 import type { Config } from './config.js';
 import type { Report } from './problems.js';
 import type { Settings } from './settings.js';
-import { cron } from './variables.js';
 
 /** The parts of a config that have the right shape. The rest is reported, as JavaScript has no types. */
 export function wellFormed(config: Config, report: Report): Required<Config> {
@@ -38,11 +37,6 @@ export function* sourceProblems(sources: AnySource[], settings: Settings): Itera
     seen.add(name);
     if (definition.verify?.signsUrl && !settings.publicUrl && settings.roles.includes('receive')) {
       yield `PUBLIC_URL is not set, and the source "${name}" signs its URL. Set it to the origin that the provider calls.`;
-    }
-    for (const [job, schedule] of Object.entries(definition.schedule ?? {})) {
-      if (schedule !== undefined && cron.parse(String(schedule)) !== schedule) {
-        yield `Source "${name}": schedule.${job} must be ${cron.expected}.`;
-      }
     }
   }
 }

@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { validate as isCron } from 'node-cron';
+import { isSchedule } from '../providers/schedule.js';
 import { unknownKeys } from '../providers/unknown-keys.js';
 import { normaliseDatabaseUrl } from './database-url.js';
 import type { Report } from './problems.js';
@@ -19,9 +19,9 @@ const BYTE_UNITS: Record<string, number> = { '': 1, k: 1024, m: 1024 ** 2 };
 const MOST_BODY_BYTES = 200 * 1024 ** 2;
 const SHORTEST_GOOD_SECRET = 16;
 
-export const cron = {
+const cron = {
   parse: (text: string): string | undefined =>
-    /^off$/i.test(text) ? 'off' : isCron(text) ? text : undefined,
+    /^off$/i.test(text) ? 'off' : isSchedule(text) ? text : undefined,
   expected: 'a cron expression of five or six fields, such as "*/15 * * * *", or "off"',
 };
 
