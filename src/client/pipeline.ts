@@ -44,11 +44,15 @@ export class Pipeline {
     }
     const run = (isProbe: boolean): Promise<Outcome> =>
       this.retried(call, new Retries(call, isProbe ? false : this.options.retry), kept, signal);
-    // Another origin's failures say nothing of the provider.
-    const outcome = await (this.breaker && call.trusted ? this.breaker.guard(call, run) : run(false));
-    this.cache?.record(call, outcome.error ? undefined : outcome.reply);
-    if (outcome.reply) this.noteDeprecation(call, outcome.reply.headers);
-    return outcome;
+    let outcome: Outcome | undefined;
+    try {
+      // Another origin's failures say nothing of the provider.
+      outcome = await (this.breaker && call.trusted ? this.breaker.guard(call, run) : run(false));
+      if (outcome.reply) this.noteDeprecation(call, outcome.reply.headers);
+      return outcome;
+    } finally {
+      this.cache?.record(call, outcome?.error ? undefined : outcome?.reply);
+    }
   }
 
   private async retried(

@@ -46,3 +46,16 @@ test('keeps no failure, nothing marked no-store, and no more than maxBytes', asy
   for (const path of ['/a', '/a', '/a', '/b', '/a']) await client.get(path);
   expect(requests.map(({ url }) => url.pathname)).toEqual(['/a', '/a', '/a', '/b', '/a']);
 });
+
+test('takes an aborted write to have happened', async () => {
+  const { client, requests } = await clientOn([{ json: 'old' }, 'hang', { json: 'new' }], {
+    cache: { ttlMs: 60_000 },
+  });
+  await client.get('/a');
+  const stop = new AbortController();
+  const write = client.put('/a', { signal: stop.signal });
+  await expect.poll(() => requests.length).toBe(2);
+  stop.abort('late');
+  await expect(write).rejects.toBe('late');
+  await expect.poll(async () => (await client.get('/a')).data).toBe('new');
+});
