@@ -53,7 +53,7 @@ export function postgresTokenStore(
 function deriveKey(encryptionKey: string | undefined): Buffer {
   if (!encryptionKey) {
     throw new Error(
-      'ENCRYPTION_KEY must be set to store OAuth tokens. Make one with `openssl rand -base64 32`.',
+      'ENCRYPTION_KEY must be set to store OAuth tokens. Make one with `openssl rand -hex 32`.',
     );
   }
   return Buffer.from(hkdfSync('sha256', encryptionKey, '', 'hookmend oauth tokens', 32));
