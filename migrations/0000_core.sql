@@ -85,7 +85,7 @@ CREATE TABLE "hookmend"."objects" (
 	"api_version" text,
 	"span_from" double precision NOT NULL,
 	"span_to" double precision NOT NULL,
-	"event_seq" bigint,
+	"event_seqs" bigint[] NOT NULL,
 	"created_at" timestamp with time zone DEFAULT now() NOT NULL,
 	"updated_at" timestamp with time zone DEFAULT now() NOT NULL,
 	"data" jsonb NOT NULL,
@@ -114,9 +114,43 @@ CREATE TABLE "hookmend"."sightings" (
 	"id" text NOT NULL,
 	"span_from" double precision,
 	"span_to" double precision,
+	"seen_at" timestamp with time zone,
 	"listed_at" timestamp with time zone,
 	"unlisted_at" timestamp with time zone,
 	CONSTRAINT "sightings_identity" PRIMARY KEY("source","type","account","id")
+);
+--> statement-breakpoint
+CREATE TABLE "hookmend"."alerts" (
+	"key" text PRIMARY KEY NOT NULL,
+	"kind" text NOT NULL,
+	"severity" text NOT NULL,
+	"message" text NOT NULL,
+	"remedy" text NOT NULL,
+	"started_at" timestamp with time zone DEFAULT now() NOT NULL,
+	"announced" boolean DEFAULT false NOT NULL,
+	"cleared_at" timestamp with time zone
+);
+--> statement-breakpoint
+CREATE TABLE "hookmend"."chores" (
+	"name" text PRIMARY KEY NOT NULL,
+	"lease_owner" uuid,
+	"lease_until" timestamp with time zone,
+	"reached_at" timestamp with time zone DEFAULT '-infinity' NOT NULL,
+	"reached_seq" bigint DEFAULT 0 NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "hookmend"."spared_events" (
+	"event_seq" bigint PRIMARY KEY NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "hookmend"."tallies" (
+	"source" text NOT NULL,
+	"hour" timestamp with time zone NOT NULL,
+	"outcome" text NOT NULL,
+	"count" bigint NOT NULL,
+	"last_at" timestamp with time zone DEFAULT now() NOT NULL,
+	"streak" bigint DEFAULT 0 NOT NULL,
+	CONSTRAINT "tallies_identity" PRIMARY KEY("source","hour","outcome")
 );
 --> statement-breakpoint
 CREATE TABLE "hookmend"."api_usage" (
@@ -163,6 +197,7 @@ CREATE TABLE "hookmend"."passes" (
 	"collection" text NOT NULL,
 	"phase" text NOT NULL,
 	"started_at" timestamp with time zone NOT NULL,
+	"first_page_at" double precision,
 	"resume_from" text,
 	"backfilled" boolean DEFAULT false NOT NULL,
 	CONSTRAINT "passes_identity" PRIMARY KEY("source","account","collection")
@@ -212,12 +247,20 @@ CREATE TABLE "hookmend"."sources" (
 	"api_version_since" double precision
 );
 --> statement-breakpoint
+CREATE TABLE "hookmend"."tokens" (
+	"source" text PRIMARY KEY NOT NULL,
+	"sealed" "bytea" NOT NULL,
+	"updated_at" timestamp with time zone DEFAULT now() NOT NULL
+);
+--> statement-breakpoint
 CREATE UNIQUE INDEX "deliveries_once" ON "hookmend"."deliveries" USING btree ("event_seq","consumer") WHERE object_id is null;--> statement-breakpoint
-CREATE INDEX "deliveries_of_changes" ON "hookmend"."deliveries" USING btree ("event_seq") WHERE object_id is not null;--> statement-breakpoint
+CREATE INDEX "deliveries_of_changes" ON "hookmend"."deliveries" USING btree ("event_seq","consumer") WHERE object_id is not null;--> statement-breakpoint
 CREATE INDEX "deliveries_due" ON "hookmend"."deliveries" USING btree ("consumer","run_at") WHERE state = 'pending' and not claimed;--> statement-breakpoint
+CREATE INDEX "deliveries_retries" ON "hookmend"."deliveries" USING btree ("consumer","run_at") WHERE state = 'pending' and not claimed and attempts > 0;--> statement-breakpoint
 CREATE INDEX "deliveries_claimed" ON "hookmend"."deliveries" USING btree ("run_at") WHERE state = 'pending' and claimed;--> statement-breakpoint
 CREATE INDEX "deliveries_dead" ON "hookmend"."deliveries" USING btree ("consumer","id") WHERE state = 'dead';--> statement-breakpoint
-CREATE INDEX "deliveries_open_changes" ON "hookmend"."deliveries" USING btree ("object_id","consumer") WHERE object_id is not null and state <> 'done';--> statement-breakpoint
+CREATE INDEX "deliveries_given_up" ON "hookmend"."deliveries" USING btree ("state","event_seq") WHERE state in ('dead', 'discarded');--> statement-breakpoint
+CREATE INDEX "deliveries_open_changes" ON "hookmend"."deliveries" USING btree ("object_id","consumer") WHERE object_id is not null and state in ('pending', 'dead');--> statement-breakpoint
 CREATE UNIQUE INDEX "events_identity" ON "hookmend"."events" USING btree ("event_id","source");--> statement-breakpoint
 CREATE INDEX "events_by_type" ON "hookmend"."events" USING btree ("source","type","seq");--> statement-breakpoint
 CREATE INDEX "events_by_object" ON "hookmend"."events" USING btree ("object_id") WHERE object_id is not null;--> statement-breakpoint
@@ -225,9 +268,13 @@ CREATE INDEX "events_by_customer" ON "hookmend"."events" USING btree ("customer"
 CREATE INDEX "events_not_from_webhooks" ON "hookmend"."events" USING btree ("origin","seq") WHERE origin <> 'webhook';--> statement-breakpoint
 CREATE INDEX "events_ignored" ON "hookmend"."events" USING btree ("seq") WHERE ignored;--> statement-breakpoint
 CREATE INDEX "events_by_time" ON "hookmend"."events" USING btree ("received_at");--> statement-breakpoint
+CREATE INDEX "inbox_unconfirmed" ON "hookmend"."inbox" USING btree ("event_seq") WHERE unconfirmed;--> statement-breakpoint
+CREATE INDEX "inbox_failing" ON "hookmend"."inbox" USING btree ("source") WHERE failures > 0 or run_at is null;--> statement-breakpoint
 CREATE INDEX "objects_by_id" ON "hookmend"."objects" USING btree ("id");--> statement-breakpoint
 CREATE INDEX "objects_by_customer" ON "hookmend"."objects" USING btree ("customer") WHERE customer is not null;--> statement-breakpoint
 CREATE INDEX "reads_due" ON "hookmend"."reads" USING btree ("source","run_at");--> statement-breakpoint
+CREATE INDEX "reads_failing" ON "hookmend"."reads" USING btree ("source") WHERE failures > 0;--> statement-breakpoint
+CREATE INDEX "tallies_by_hour" ON "hookmend"."tallies" USING btree ("hour");--> statement-breakpoint
 CREATE INDEX "repairs_by_run" ON "hookmend"."repairs" USING btree ("run_id","id");--> statement-breakpoint
 CREATE INDEX "repairs_by_object" ON "hookmend"."repairs" USING btree ("object_id");--> statement-breakpoint
 CREATE INDEX "runs_by_job" ON "hookmend"."runs" USING btree ("source","kind","id");

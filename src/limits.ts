@@ -7,6 +7,7 @@ export const limits = {
   waitingBytes: 64 * 1024 * 1024,
   /** A sender that goes quiet for this long in the middle of a body is dropped. */
   senderStallMs: 10_000,
+  connections: 10_000,
   requestMs: 60_000,
   /** Above the idle time of common load balancers (60 s at AWS, 600 s at Google). */
   keepAliveMs: 620_000,

@@ -9,6 +9,7 @@ import * as erase from './erase.js';
 import * as init from './init.js';
 import * as migrate from './migrate.js';
 import { printError } from './output.js';
+import * as reconcile from './reconcile.js';
 import * as send from './send.js';
 import * as serve from './serve.js';
 
@@ -32,6 +33,7 @@ Examples:
 
 init.register(program);
 serve.register(program);
+reconcile.register(program);
 send.register(program);
 migrate.register(program);
 doctor.register(program);

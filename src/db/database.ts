@@ -20,16 +20,21 @@ export interface PoolOptions {
 }
 
 const CONNECT_TIMEOUT_MS = 5000;
+const QUERY_TIMEOUT_MS = 30_000;
 const READ_ONLY = '25006';
 
 /** Raises `synchronous_commit` for this transaction if it is off, and leaves a stricter value alone. */
 export const DURABLE_COMMIT = `case current_setting('synchronous_commit')
   when 'off' then set_config('synchronous_commit', 'on', true) else '' end`;
 
-// Settings are local to the transaction because PgBouncer may give the next one another session.
-// The idle limit ends a frozen process's transaction, whose locks would block its successor.
-const BEGIN = `begin isolation level read committed;
-  set local idle_in_transaction_session_timeout = '15s'; set local statement_timeout = '30s'; set local jit = off`;
+/**
+ * Settings are local to the transaction, because PgBouncer may give the next one another session.
+ * The idle limit ends a frozen process's transaction, whose locks would block its successor.
+ */
+export function beginStatement(statementTimeoutMs: number): string {
+  return `begin isolation level read committed; set local idle_in_transaction_session_timeout = '15s';
+    set local statement_timeout = ${Math.ceil(statementTimeoutMs)}`;
+}
 
 /** A connection pool that outlives crashes, failovers and hung connections. */
 export class Database implements Queries {
@@ -43,7 +48,7 @@ export class Database implements Queries {
       max: options.size,
       min: options.reserved ?? 0,
       connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-      query_timeout: options.queryTimeoutMs ?? 30_000,
+      query_timeout: options.queryTimeoutMs ?? QUERY_TIMEOUT_MS,
       keepAlive: true,
     });
     this.pool.on('error', (error) => {
@@ -63,7 +68,7 @@ export class Database implements Queries {
   async transaction<Result>(work: (tx: Queries) => Promise<Result>, setup = ''): Promise<Result> {
     const client = await this.pool.connect();
     try {
-      await client.query(`${BEGIN}; ${setup}`);
+      await client.query(`${beginStatement(QUERY_TIMEOUT_MS)}; set local jit = off; ${setup}`);
       const result = await work(queriesOver(client));
       await client.query('commit');
       client.release();

@@ -26,7 +26,9 @@ const MARK = randomUUID();
 const MARKED = new RegExp(`"${MARK}([^"]+)"`, 'g');
 
 export function isObject(value: unknown): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof LongDecimal);
+  return (
+    typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof LongDecimal)
+  );
 }
 
 /** `JSON.parse` that loses no digit and refuses absurd nesting. Its errors never quote the input. */
@@ -34,7 +36,9 @@ export function parseJson(input: string | Buffer): unknown {
   const text = input.toString();
   refuseDeepNesting(text);
   try {
-    return MAY_LOSE_DIGITS.test(text) ? JSON.parse(markLongNumbers(text), reviveLongNumber) : JSON.parse(text);
+    return MAY_LOSE_DIGITS.test(text)
+      ? JSON.parse(markLongNumbers(text), reviveLongNumber)
+      : JSON.parse(text);
   } catch {
     throw new SyntaxError('not valid JSON');
   }
@@ -64,7 +68,8 @@ function isLongNumber(value: unknown): value is bigint | LongDecimal {
 function refuseDeepNesting(text: string): void {
   if (occurrences(text, '{') + occurrences(text, '[') <= limits.jsonDepth) return;
   scanStructure(text, (_mark, _index, depth) => {
-    if (depth > limits.jsonDepth) throw new JsonTooDeepError(`JSON nested over ${limits.jsonDepth} levels deep`);
+    if (depth > limits.jsonDepth)
+      throw new JsonTooDeepError(`JSON nested over ${limits.jsonDepth} levels deep`);
   });
 }
 

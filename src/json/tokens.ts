@@ -12,7 +12,10 @@ export function endOfString(text: string, start: number): number {
 }
 
 /** Visits each bracket and comma outside strings, with the depth of the container it belongs to. */
-export function scanStructure(text: string, visit: (mark: string, index: number, depth: number) => void): void {
+export function scanStructure(
+  text: string,
+  visit: (mark: string, index: number, depth: number) => void,
+): void {
   let depth = 0;
   for (let index = 0; index < text.length; index++) {
     const mark = text[index];

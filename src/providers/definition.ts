@@ -160,8 +160,13 @@ export type Field<Value> = string | ((item: Untyped) => Value | undefined);
 
 /** Fields are read from the provider's shape, before `map`; `volatile` and the like name the mapped shape. */
 export interface Collection extends Partial<Listing> {
-  /** A path with `{id}`, where 404 and 410 mean gone, or a function that gives undefined for gone. */
-  retrieve?: string | ((id: string, context: ApiContext) => Promise<JsonObject | undefined>);
+  /**
+   * A path with `{id}`, where 404 and 410 mean gone, or a function that gives undefined for gone.
+   * `stored` is the mirror's data, if it has the object. A `permission` error means "cannot tell".
+   */
+  retrieve?:
+    | string
+    | ((id: string, context: ApiContext, stored?: JsonObject) => Promise<JsonObject | undefined>);
   /** The dotted path of the object in the body that a `retrieve` path answers. */
   item?: string;
   /** The default is `id`. */

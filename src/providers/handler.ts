@@ -1,5 +1,5 @@
 import type { NodePgDatabase } from 'drizzle-orm/node-postgres';
-import type { ClientBase } from 'pg';
+import type { QueryConfig, QueryResult, QueryResultRow } from 'pg';
 import type { Logger } from 'pino';
 import type { Untyped } from './definition.js';
 
@@ -14,7 +14,12 @@ export interface HandlerOptions {
 
 export interface HandlerContext {
   /** Writes made here commit together with the handler's completion, or not at all. */
-  tx: Pick<ClientBase, 'query'>;
+  tx: {
+    query<Row extends QueryResultRow = Untyped>(
+      query: string | QueryConfig,
+      values?: unknown[],
+    ): Promise<QueryResult<Row>>;
+  };
   /** Drizzle, on the same transaction. */
   db: NodePgDatabase;
   log: Logger;

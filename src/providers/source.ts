@@ -2,9 +2,13 @@ import { checkDefinition } from './check-definition.js';
 import type { SourceDefinition, Untyped } from './definition.js';
 import type { ChangeContext, EventContext, Handler, HandlerOptions } from './handler.js';
 
-type Glob<Pattern> = Pattern extends `${infer Head}*${infer Rest}` ? `${Head}${string}${Glob<Rest>}` : Pattern;
+type Glob<Pattern> = Pattern extends `${infer Head}*${infer Rest}`
+  ? `${Head}${string}${Glob<Rest>}`
+  : Pattern;
 type Name<Types> = (keyof Types & string) | `${string}*${string}`;
-type Matching<Types, Pattern> = string extends keyof Types ? Types[keyof Types] : Types[keyof Types & Glob<Pattern>];
+type Matching<Types, Pattern> = string extends keyof Types
+  ? Types[keyof Types]
+  : Types[keyof Types & Glob<Pattern>];
 
 /** `Events` maps each event type to its payload, and `Objects` each object type to its data. */
 export interface Source<Events = Record<string, Untyped>, Objects = Record<string, Untyped>> {

@@ -30,6 +30,8 @@ export function rejection(reason: RejectionReason, detail?: string): Answer {
   return {
     status,
     headers: status === 503 ? { ...JSON_TYPE, 'retry-after': '5' } : JSON_TYPE,
-    body: JSON.stringify({ error: { code: reason, message: detail ? `${message} Cause: ${detail}.` : message } }),
+    body: JSON.stringify({
+      error: { code: reason, message: detail ? `${message} Cause: ${detail}.` : message },
+    }),
   };
 }

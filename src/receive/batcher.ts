@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { isContention, isDataError, type Queries } from '../db/database.js';
 import { limits } from '../limits.js';
 import { type NewEvent, storeEvents } from './store-events.js';
@@ -35,6 +36,10 @@ export class Batcher {
       this.watch ??= setInterval(() => this.expire(), WATCH_EVERY_MS).unref();
       this.schedule();
     });
+  }
+
+  async finish(): Promise<void> {
+    while (this.unanswered.size > 0) await delay(10);
   }
 
   private schedule(): void {

@@ -6,6 +6,7 @@ export type BodyRefusal = 'too_large' | 'too_slow' | 'overloaded';
 /** Most webhooks are smaller than this. They may use a reserve that large bodies cannot fill. */
 const SMALL_BODY_BYTES = 256 * 1024;
 const SMALL_BODY_RESERVE = 16 * 1024 * 1024;
+const JOIN_CHUNKS = 1024;
 
 /** Reads raw bodies under one memory budget. It counts bytes that arrived, since a declared length is free to send. */
 export class BodyReader {
@@ -23,6 +24,7 @@ export class BodyReader {
     return new Promise((resolve) => {
       let chunks: Buffer[] | undefined = [];
       let length = 0;
+      let arrived = 0;
       const stall = setTimeout(() => refuse('too_slow'), limits.senderStallMs);
 
       const refuse = (reason: BodyRefusal): void => {
@@ -40,7 +42,7 @@ export class BodyReader {
         length += chunk.length;
         this.held += chunk.length;
         // Each chunk is an object that pins a socket buffer, so a trickle of tiny ones must not pile up.
-        if (chunks.length % 1024 === 0) chunks.push(Buffer.concat(chunks.splice(-1023)));
+        if (++arrived % JOIN_CHUNKS === 0) chunks.push(Buffer.concat(chunks.splice(-JOIN_CHUNKS)));
         stall.refresh();
       });
       stream.on('end', () => {

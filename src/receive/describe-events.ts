@@ -34,13 +34,33 @@ export function describeEvents(
   );
 }
 
+/** The rows for a payload that the provider's API gave. `headers` stand in for those of its webhook. */
+export function describeRecovered(
+  source: ActiveSource,
+  payload: unknown,
+  headers: Record<string, string> = {},
+): NewEvent[] {
+  const body = Buffer.from(stringifyJson(payload));
+  const lowerCased = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]);
+  const request = {
+    body,
+    headers: Object.fromEntries(lowerCased),
+    path: '',
+    url: undefined,
+    now: Date.now(),
+  };
+  return describeEvents(source, payload, request, 'recovered');
+}
+
 /** Each event's part of a JSON array, where the descriptions leave that to us. */
 function ownBodies(described: EventDescription[], payload: unknown, body: Buffer): Buffer[] | undefined {
   if (described.every((description) => description.body !== undefined)) return undefined;
   const elements = Array.isArray(payload) ? arrayElements(body) : [];
   if (elements.length === described.length) return elements;
   if (described.length === 1) return undefined;
-  throw new Error('describe must give each event of this batch its `body`, since they do not match a JSON array');
+  throw new Error(
+    'describe must give each event of this batch its `body`, since they do not match a JSON array',
+  );
 }
 
 function toRow(
@@ -78,7 +98,9 @@ function noteSubject(row: NewEvent, source: ActiveSource, event: SourceEvent<unk
   if (!change) return;
   row.objectType = storableId(change.type);
   row.objectId = storableId(change.id);
-  row.customer = storableId(change.customer ?? readField(source.collection(change.type).customer, change.data));
+  row.customer = storableId(
+    change.customer ?? readField(source.collection(change.type).customer, change.data),
+  );
 }
 
 function toBytes(body: NonNullable<EventDescription['body']>): Buffer {

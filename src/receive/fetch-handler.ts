@@ -2,15 +2,17 @@ import { Readable } from 'node:stream';
 import type { ReadableStream } from 'node:stream/web';
 import type { Receiver } from './receiver.js';
 
-/** Takes a webhook as a web `Request`. The source is the path's last segment, unless it is named. */
-export async function handleRequest(receiver: Receiver, request: Request, sourceName?: string): Promise<Response> {
+/** Takes a webhook as a web `Request`. The source is the path's last segment. */
+export async function handleRequest(receiver: Receiver, request: Request): Promise<Response> {
   if (request.method !== 'POST') return new Response(null, { status: 405, headers: { allow: 'POST' } });
   if (request.bodyUsed) {
-    throw new Error('The request body was already read. Hand Hookmend the request before anything parses it.');
+    throw new Error(
+      'The request body was already read. Hand Hookmend the request before anything parses it.',
+    );
   }
   const { pathname, search } = new URL(request.url);
   const { status, headers, body } = await receiver.receive({
-    sourceName: sourceName ?? pathname.split('/').findLast(Boolean) ?? '',
+    sourceName: pathname.split('/').findLast(Boolean) ?? '',
     path: pathname + search,
     headers: Object.fromEntries(request.headers),
     stream: request.body ? Readable.fromWeb(request.body as ReadableStream) : Readable.from([]),

@@ -39,23 +39,37 @@ export class Receiver {
     const { sources, settings, signals } = this.runtime;
     const source = sources.get(sourceName);
     const verify = source?.definition.verify;
-    if (!source || !verify) return this.reject('', 'unknown_source');
+    if (!source || !verify || !settings.roles.includes('receive')) return this.reject('', 'unknown_source');
 
     const startedAt = performance.now();
     const body = await this.bodies.read(stream, Number(headers['content-length'] ?? 0));
     if (typeof body === 'string') return this.reject(source.name, body);
     try {
-      const request = { body, headers, path, url: settings.publicUrl && settings.publicUrl + path, now: Date.now() };
-      const answer = await inSpan('hookmend.receive', { 'hookmend.source': source.name }, null, (trace) =>
-        this.accept(source, verify, request, trace),
+      const request = {
+        body,
+        headers,
+        path,
+        url: settings.publicUrl && settings.publicUrl + path,
+        now: Date.now(),
+      };
+      const answer = await inSpan('hookmend.receive', { 'hookmend.source': source.name }, null, (span) =>
+        this.accept(source, verify, request, span?.traceparent),
       );
       if (answer.status === 200) {
-        signals.emit('acknowledged', { source: source.name, seconds: (performance.now() - startedAt) / 1000 });
+        signals.emit('acknowledged', {
+          source: source.name,
+          seconds: (performance.now() - startedAt) / 1000,
+        });
       }
       return answer;
     } finally {
       this.bodies.release(body);
     }
+  }
+
+  /** Resolves when every webhook that was verified has its answer. */
+  finish(): Promise<void> {
+    return this.batcher.finish();
   }
 
   private async accept(
@@ -68,7 +82,11 @@ export class Receiver {
     try {
       verdict = await verify(request);
     } catch (error) {
-      return this.reject(source.name, 'cannot_verify', { service: source.name, operation: 'verify', ...failure(error) });
+      return this.reject(source.name, 'cannot_verify', {
+        service: source.name,
+        operation: 'verify',
+        ...failure(error),
+      });
     }
     if (verdict !== true) return this.reject(source.name, isFailure(verdict) ? verdict : 'bad_signature');
 
@@ -90,7 +108,14 @@ export class Receiver {
       return answer;
     } catch (error) {
       const { eventId, objectId, customer } = events[0] as NewEvent;
-      const fields = { service: 'postgres', operation: 'store', eventId, objectId, customer, ...failure(error) };
+      const fields = {
+        service: 'postgres',
+        operation: 'store',
+        eventId,
+        objectId,
+        customer,
+        ...failure(error),
+      };
       return this.reject(source.name, 'cannot_store', fields);
     }
   }
@@ -119,11 +144,15 @@ function readEvents(source: ActiveSource, request: WebhookRequest): { events: Ne
   const payload = source.parse(request.body);
   const events = describeEvents(source, payload, request, 'webhook');
   const reply = source.definition.respond?.(payload, request);
-  const answer = reply ? { status: 200, headers: { 'content-type': reply.contentType }, body: reply.body } : RECEIVED;
+  const answer = reply
+    ? { status: 200, headers: { 'content-type': reply.contentType }, body: reply.body }
+    : RECEIVED;
   return { events, answer };
 }
 
 /** A user's verifier can return anything. */
 function isFailure(verdict: unknown): verdict is RejectionReason {
-  return ['missing_signature', 'stale_timestamp', 'future_timestamp', 'public_url_unset'].includes(verdict as string);
+  return ['missing_signature', 'stale_timestamp', 'future_timestamp', 'public_url_unset'].includes(
+    verdict as string,
+  );
 }

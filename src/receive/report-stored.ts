@@ -2,7 +2,12 @@ import type { ActiveSource, Runtime } from '../sources/active-source.js';
 import type { NewEvent } from './store-events.js';
 
 /** Logs each committed event of one origin, and tells the workers and the metrics. Gives how many were new. */
-export function reportStored({ signals }: Runtime, source: ActiveSource, events: NewEvent[], isNew: boolean[]): number {
+export function reportStored(
+  { signals }: Runtime,
+  source: ActiveSource,
+  events: NewEvent[],
+  isNew: boolean[],
+): number {
   const origin = events[0]?.origin;
   if (!origin) return 0;
   let fresh = 0;

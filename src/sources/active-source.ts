@@ -53,10 +53,10 @@ export class ActiveSource {
     this.client =
       api &&
       createClient({
-        service: name,
         log: this.log,
         tokenStore: postgresTokenStore(runtime.db, name, runtime.settings.encryptionKey),
         ...api,
+        service: name,
       });
   }
 
@@ -74,9 +74,12 @@ export class ActiveSource {
   }
 
   /** The object in the provider's shape, or undefined if it is gone. */
-  retrieve(type: string, id: string, path: string | null, context: ApiContext): Promise<JsonObject | undefined> {
+  retrieve(
+    { type, id, path, stored }: { type: string; id: string; path: string | null; stored?: JsonObject },
+    context: ApiContext,
+  ): Promise<JsonObject | undefined> {
     const { retrieve, item } = this.collection(type);
-    if (retrieve) return retrieveItem({ retrieve, item }, id, context);
+    if (retrieve) return retrieveItem({ retrieve, item }, id, context, stored);
     if (path && this.definition.retrieveAt) return this.definition.retrieveAt(path, context);
     throw new Error(`${this.name} has no way to read an object of type ${type}`);
   }
@@ -96,7 +99,12 @@ export class ActiveSource {
     };
     return {
       context: {
-        client: client.scoped({ signal, fresh: true, beforeCall: () => spendRead(db, name, allowed), afterCall }),
+        client: client.scoped({
+          signal,
+          fresh: true,
+          beforeCall: () => spendRead(db, name, allowed),
+          afterCall,
+        }),
         account,
         apiVersion: api.apiVersion ?? (await storedSource(db, name)).apiVersion ?? api.defaultApiVersion,
         webhookUrl: settings.publicUrl && `${settings.publicUrl}/webhooks/${name}`,

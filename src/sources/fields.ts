@@ -16,12 +16,15 @@ export function readSpan(field: Field<ProviderTime> | undefined, item: unknown):
 /** The value as text that Postgres can store and index unchanged, or undefined if it is not that. */
 export function storableId(value: unknown): string | undefined {
   if (typeof value === 'bigint' || Number.isFinite(value)) return storableId(String(value));
-  if (typeof value !== 'string' || value === '' || value.includes('\0') || !value.isWellFormed()) return undefined;
+  if (typeof value !== 'string' || value === '' || value.includes('\0') || !value.isWellFormed())
+    return undefined;
   return Buffer.byteLength(value) <= limits.idBytes ? value : undefined;
 }
 
 export function requireId(value: unknown, what: string): string {
   const id = storableId(value);
   if (id !== undefined) return id;
-  throw new Error(`${what} must be text or a number of 1 to ${limits.idBytes} bytes, valid Unicode without NUL`);
+  throw new Error(
+    `${what} must be text or a number of 1 to ${limits.idBytes} bytes, valid Unicode without NUL`,
+  );
 }

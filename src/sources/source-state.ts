@@ -13,7 +13,8 @@ export async function recordFirstStarts(db: Queries, names: string[]): Promise<v
 
 export async function storedSource(db: Queries, name: string): Promise<typeof sources.$inferSelect> {
   const [stored] = await db.orm.select().from(sources).where(eq(sources.name, name));
-  if (!stored) throw new Error(`hookmend.sources has lost its row for ${name}. Restart Hookmend to restore it.`);
+  if (!stored)
+    throw new Error(`hookmend.sources has lost its row for ${name}. Restart Hookmend to restore it.`);
   return stored;
 }
 

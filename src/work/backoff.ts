@@ -14,7 +14,10 @@ const RETRY_DELAYS_MS: readonly number[] = [
 ];
 
 /** The wait after one more failure, give or take a fifth. Undefined once the retries have run out. */
-export function retryDelay(earlierFailures: number, delays: readonly number[] = RETRY_DELAYS_MS): number | undefined {
+export function retryDelay(
+  earlierFailures: number,
+  delays: readonly number[] = RETRY_DELAYS_MS,
+): number | undefined {
   const delay = delays[earlierFailures];
   return delay === undefined ? undefined : Math.round(delay * (0.8 + Math.random() * 0.4));
 }

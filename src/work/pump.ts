@@ -31,7 +31,10 @@ export class Pump {
       }
     } catch (error) {
       // The work is still in the database, and the next poll wakes this pump for it.
-      this.log.error({ service: 'postgres', operation: this.operation, ...failure(error) }, 'background work failed');
+      this.log.error(
+        { service: 'postgres', operation: this.operation, ...failure(error) },
+        'background work failed',
+      );
     } finally {
       this.running = undefined;
     }

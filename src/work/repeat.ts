@@ -7,7 +7,12 @@ export interface Service {
 }
 
 /** Runs a task now, and again a while after each run ends. A streak of failures is logged once. */
-export function repeat(operation: string, everyMs: number, task: () => Promise<unknown>, log: Logger): Service {
+export function repeat(
+  operation: string,
+  everyMs: number,
+  task: () => Promise<unknown>,
+  log: Logger,
+): Service {
   let timer: NodeJS.Timeout | undefined;
   let stopped = false;
   let failing = false;
@@ -18,7 +23,8 @@ export function repeat(operation: string, everyMs: number, task: () => Promise<u
       if (failing) log.info({ operation }, 'background work resumed');
       failing = false;
     } catch (error) {
-      if (!failing) log.error({ service: 'postgres', operation, ...failure(error) }, 'background work failed');
+      if (!failing)
+        log.error({ service: 'postgres', operation, ...failure(error) }, 'background work failed');
       failing = true;
     }
     if (stopped) return;

@@ -59,13 +59,14 @@ export const deliveries = hookmend.table(
   },
   (table) => [
     uniqueIndex('deliveries_once').on(table.eventSeq, table.consumer).where(sql`object_id is null`),
-    index('deliveries_of_changes').on(table.eventSeq).where(sql`object_id is not null`),
+    index('deliveries_of_changes').on(table.eventSeq, table.consumer).where(sql`object_id is not null`),
     index('deliveries_due').on(table.consumer, table.runAt).where(sql`state = 'pending' and not claimed`),
     index('deliveries_retries')
       .on(table.consumer, table.runAt)
       .where(sql`state = 'pending' and not claimed and attempts > 0`),
     index('deliveries_claimed').on(table.runAt).where(sql`state = 'pending' and claimed`),
     index('deliveries_dead').on(table.consumer, table.id).where(sql`state = 'dead'`),
+    index('deliveries_given_up').on(table.state, table.eventSeq).where(sql`state in ('dead', 'discarded')`),
     index('deliveries_open_changes')
       .on(table.objectId, table.consumer)
       .where(sql`object_id is not null and state in ('pending', 'dead')`),

@@ -42,13 +42,20 @@ export const events = hookmend.table(
 );
 
 /** Events that are not yet mirrored and handed to their consumers. A row goes when that commits. */
-export const inbox = hookmend.table('inbox', {
-  eventSeq: serial().primaryKey(),
-  source: text().notNull(),
-  /** Waits for the provider's own copy of the event. */
-  unconfirmed: boolean().notNull().default(false),
-  /** Null once retries have run out: the event is dead until replayed. */
-  runAt: instant().defaultNow(),
-  failures: integer().notNull().default(0),
-  lastError: text(),
-});
+export const inbox = hookmend.table(
+  'inbox',
+  {
+    eventSeq: serial().primaryKey(),
+    source: text().notNull(),
+    /** Waits for the provider's own copy of the event. */
+    unconfirmed: boolean().notNull().default(false),
+    /** Null once retries have run out: the event is dead until replayed. */
+    runAt: instant().defaultNow(),
+    failures: integer().notNull().default(0),
+    lastError: text(),
+  },
+  (table) => [
+    index('inbox_unconfirmed').on(table.eventSeq).where(sql`unconfirmed`),
+    index('inbox_failing').on(table.source).where(sql`failures > 0 or run_at is null`),
+  ],
+);

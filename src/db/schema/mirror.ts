@@ -64,5 +64,6 @@ export const reads = hookmend.table(
   (table) => [
     primaryKey({ name: 'reads_identity', columns: [table.source, table.type, table.account, table.id] }),
     index('reads_due').on(table.source, table.runAt),
+    index('reads_failing').on(table.source).where(sql`failures > 0`),
   ],
 );

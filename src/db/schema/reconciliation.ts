@@ -1,4 +1,14 @@
-import { boolean, date, doublePrecision, index, integer, jsonb, primaryKey, text, uuid } from 'drizzle-orm/pg-core';
+import {
+  boolean,
+  date,
+  doublePrecision,
+  index,
+  integer,
+  jsonb,
+  primaryKey,
+  text,
+  uuid,
+} from 'drizzle-orm/pg-core';
 import { hookmend, instant, serial } from './columns.js';
 
 export const sources = hookmend.table('sources', {
@@ -53,7 +63,9 @@ export const checkpoints = hookmend.table(
     position: instant().notNull(),
     syncToken: text(),
   },
-  (table) => [primaryKey({ name: 'checkpoints_identity', columns: [table.source, table.account, table.collection] })],
+  (table) => [
+    primaryKey({ name: 'checkpoints_identity', columns: [table.source, table.account, table.collection] }),
+  ],
 );
 
 /** The sweep's pass over one collection of one account. */
@@ -65,11 +77,15 @@ export const passes = hookmend.table(
     collection: text().notNull(),
     phase: text({ enum: ['listing', 'listed', 'settled'] }).notNull(),
     startedAt: instant().notNull(),
+    /** No earlier than its first page, in Unix milliseconds on the provider's clock. */
+    firstPageAt: doublePrecision(),
     resumeFrom: text(),
     /** The first pass is over, so a missing row is now a repair and not an import. */
     backfilled: boolean().notNull().default(false),
   },
-  (table) => [primaryKey({ name: 'passes_identity', columns: [table.source, table.account, table.collection] })],
+  (table) => [
+    primaryKey({ name: 'passes_identity', columns: [table.source, table.account, table.collection] }),
+  ],
 );
 
 export const runStatuses = ['running', 'succeeded', 'failed'] as const;
@@ -126,7 +142,10 @@ export const repairs = hookmend.table(
     differences: jsonb().$type<Difference[]>().notNull(),
     repairedAt: instant().notNull().defaultNow(),
   },
-  (table) => [index('repairs_by_run').on(table.runId, table.id), index('repairs_by_object').on(table.objectId)],
+  (table) => [
+    index('repairs_by_run').on(table.runId, table.id),
+    index('repairs_by_object').on(table.objectId),
+  ],
 );
 
 /** Deletions that looked like a wrong key. A row goes when a later sweep settles the account. */

@@ -1,0 +1,114 @@
+import type { Server } from 'node:http';
+import type { FastifyInstance } from 'fastify';
+import type { Logger } from 'pino';
+import { startTallies } from './admin/tallies.js';
+import { startBackground } from './background.js';
+import type { Setup } from './config/load.js';
+import { Database, type PoolOptions } from './db/database.js';
+import { migrate } from './db/migrate.js';
+import { type DatabaseLocation, locateDatabase } from './db/open.js';
+import { Deliverer } from './deliver/deliverer.js';
+import { limits } from './limits.js';
+import { CONCURRENT_COMMITS } from './receive/batcher.js';
+import { Receiver } from './receive/receiver.js';
+import { ActiveSource, type Runtime } from './sources/active-source.js';
+import { recordFirstStarts } from './sources/source-state.js';
+import { Signals } from './telemetry/signals.js';
+import type { Service } from './work/repeat.js';
+
+// Apart, so that neither background work nor an operator's queries can keep a webhook waiting.
+const POOLS = {
+  receive: {
+    name: 'receive',
+    size: CONCURRENT_COMMITS + 1,
+    reserved: CONCURRENT_COMMITS,
+    queryTimeoutMs: limits.storeMs,
+  },
+  work: { name: 'work', size: 8, reserved: 1 },
+  admin: { name: 'admin', size: 4 },
+} satisfies Record<string, PoolOptions>;
+
+/** Finds and migrates the database, and wires the parts together. An `owner` is a server, not a one-shot command. */
+export async function createApp(setup: Setup, { log, owner }: { log: Logger; owner: boolean }): Promise<App> {
+  const location = await locateDatabase(setup.settings, log, { owner });
+  let app: App | undefined;
+  try {
+    await migrate(location.url, log);
+    app = new App(setup, location, log);
+    await recordFirstStarts(app.runtime.db, [...app.runtime.sources.keys()]);
+    return app;
+  } catch (error) {
+    await (app ? app.stop() : location.release());
+    throw error;
+  }
+}
+
+export class App {
+  readonly runtime: Runtime;
+  readonly receiver: Receiver;
+  readonly deliverer: Deliverer;
+  private readonly pools: Record<keyof typeof POOLS, Database>;
+  private readonly tallies: Service;
+  private background: Promise<Service> | undefined;
+  private server: Promise<FastifyInstance<Server>> | undefined;
+  private stopped: Promise<void> | undefined;
+
+  constructor(
+    setup: Setup,
+    private readonly location: DatabaseLocation,
+    log: Logger,
+  ) {
+    const open = (options: PoolOptions): Database => new Database(location.url, options, log);
+    this.pools = { receive: open(POOLS.receive), work: open(POOLS.work), admin: open(POOLS.admin) };
+    const shared = { settings: setup.settings, db: this.pools.work, log, signals: new Signals() };
+    const sources = new Map(
+      setup.sources.map(({ name, definition }) => [name, new ActiveSource(definition, shared)]),
+    );
+    this.runtime = { ...shared, sources };
+    this.receiver = new Receiver(this.runtime, this.pools.receive);
+    this.deliverer = new Deliverer(this.runtime, location.url, setup);
+    this.tallies = startTallies(this.runtime);
+  }
+
+  /** Runs the roles in the settings. */
+  async start(): Promise<void> {
+    this.background ??= this.connectAndStart();
+    await this.background;
+  }
+
+  /** Serves HTTP, and gives the URL. */
+  async listen(): Promise<string> {
+    const admin = { ...this.runtime, db: this.pools.admin };
+    this.server = import('./server.js').then(({ createServer }) =>
+      createServer(admin, this.receiver, this.pools.receive),
+    );
+    const { host, port } = this.runtime.settings;
+    return (await this.server).listen({ host, port });
+  }
+
+  /** Finishes what is in flight, then lets go of the database. */
+  stop(): Promise<void> {
+    this.stopped ??= this.drain();
+    return this.stopped;
+  }
+
+  private async connectAndStart(): Promise<Service> {
+    if (this.runtime.settings.roles.includes('receive')) {
+      // Opened now and kept, so that a database which runs out of connections still takes webhooks.
+      await Promise.all(Array.from({ length: CONCURRENT_COMMITS }, () => this.pools.receive.query('select')));
+    }
+    return startBackground(this.runtime, this.deliverer);
+  }
+
+  private async drain(): Promise<void> {
+    await Promise.allSettled([
+      this.server?.then((server) => server.close()),
+      this.background?.then((background) => background.stop()),
+      this.receiver.finish(),
+      this.deliverer.stop(),
+    ]);
+    await this.tallies.stop();
+    await Promise.all(Object.values(this.pools).map((pool) => pool.close()));
+    await this.location.release();
+  }
+}

@@ -1,0 +1,49 @@
+import { startAlerts } from './admin/alerts/index.js';
+import { startRetention } from './admin/retention/index.js';
+import type { Deliverer } from './deliver/deliverer.js';
+import { MirrorWorkers } from './mirror/workers.js';
+import { Scheduler } from './reconcile/scheduler.js';
+import type { Runtime } from './sources/active-source.js';
+import { findDueWork, POLL_EVERY_MS } from './work/poll.js';
+import { repeat, type Service } from './work/repeat.js';
+
+/** Starts what runs without a request, by role. The deliverer is stopped by its owner. */
+export async function startBackground(runtime: Runtime, deliverer: Deliverer): Promise<Service> {
+  const { settings, sources, db, log } = runtime;
+  warnOfWeakSources(runtime);
+  await deliverer.subscribe();
+
+  const working = settings.roles.includes('work');
+  const scheduler = settings.roles.includes('reconcile') ? new Scheduler(runtime) : undefined;
+  await scheduler?.start();
+  if (working) await deliverer.start();
+  const mirror = working ? new MirrorWorkers(runtime) : undefined;
+
+  const consumers = deliverer.consumers.map(({ name }) => name);
+  const poll = async (): Promise<void> => {
+    const due = await findDueWork(db, [...sources.keys()], consumers);
+    scheduler?.wake(due);
+    mirror?.wake(due);
+    if (working) deliverer.wake(due);
+  };
+  const services = [
+    mirror,
+    scheduler,
+    startAlerts(runtime),
+    working ? startRetention(runtime) : undefined,
+    mirror || scheduler ? repeat('poll', POLL_EVERY_MS, poll, log) : undefined,
+  ];
+  return {
+    async stop(): Promise<void> {
+      await Promise.all(services.map((service) => service?.stop()));
+    },
+  };
+}
+
+function warnOfWeakSources({ sources }: Runtime): void {
+  for (const { definition, client, log } of sources.values()) {
+    if (!client && definition.withoutApi) log.warn(definition.withoutApi);
+    if (definition.verify?.acceptsAnyone)
+      log.warn('this source is unverified: anyone who can reach it can send it events');
+  }
+}

@@ -1,0 +1,19 @@
+import type { App } from '../app.js';
+
+/** Runs a one-shot command against the database, beside any server. Logs go to standard error. */
+export async function withApp<Result>(work: (app: App) => Promise<Result>): Promise<Result> {
+  const { loadSetup } = await import('../config/load.js');
+  const { createLogger } = await import('../telemetry/logger.js');
+  const { createApp } = await import('../app.js');
+  const setup = await loadSetup();
+  // On a terminal, a line for each event would bury the command's own output.
+  const quiet = process.stderr.isTTY && !process.env.LOG_LEVEL;
+  const log = createLogger(quiet ? 'warn' : setup.settings.logLevel, 2);
+  for (const warning of setup.warnings) log.warn(warning);
+  const app = await createApp(setup, { log, owner: false });
+  try {
+    return await work(app);
+  } finally {
+    await app.stop();
+  }
+}

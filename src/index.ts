@@ -1,0 +1,45 @@
+export {
+  ApiError,
+  apiKey,
+  authorizationCode,
+  basic,
+  bearer,
+  clientCredentials,
+  connection,
+  cursor,
+  jwtAssertion,
+  lastId,
+  linkHeader,
+  nextUrl,
+  offset,
+  pageNumber,
+} from './client/index.js';
+export { type Config, type Destination, defineConfig } from './config/config.js';
+export { PermanentError, RetryLaterError } from './deliver/errors.js';
+export { createHookmend, type Hookmend, type HookmendOptions } from './hookmend.js';
+export { clerk } from './providers/clerk.js';
+export type { ApiContext, Collection, SourceDefinition } from './providers/definition.js';
+export { easypost } from './providers/easypost.js';
+export { github } from './providers/github/index.js';
+export { googleCalendar } from './providers/google-calendar/index.js';
+export type { ChangeContext, EventContext, Handler, HandlerOptions } from './providers/handler.js';
+export { hubspot } from './providers/hubspot/index.js';
+export { openai } from './providers/openai.js';
+export { paddle } from './providers/paddle.js';
+export { paypal } from './providers/paypal/index.js';
+export { posthog } from './providers/posthog.js';
+export { resend } from './providers/resend.js';
+export { salesforce } from './providers/salesforce/index.js';
+export { sendgrid } from './providers/sendgrid/index.js';
+export { shopify } from './providers/shopify/index.js';
+export { slack } from './providers/slack.js';
+export { type Source, source } from './providers/source.js';
+export { stripe } from './providers/stripe/index.js';
+export { twilio } from './providers/twilio/index.js';
+export { basicAuth } from './providers/verify/basic-auth.js';
+export { hmac } from './providers/verify/hmac.js';
+export { jwt } from './providers/verify/jwt.js';
+export { sharedToken } from './providers/verify/shared-token.js';
+export { standardMessageId, standardWebhooks } from './providers/verify/standard-webhooks.js';
+export { unverified } from './providers/verify/unverified.js';
+export type { Verifier, WebhookRequest } from './providers/verify/verifier.js';

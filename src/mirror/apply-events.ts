@@ -1,0 +1,127 @@
+import type { Queries } from '../db/database.js';
+import type { ActiveSource } from '../sources/active-source.js';
+import { afterEvent, type EventSnapshot } from './event-rules.js';
+import type { Outgoing } from './outbox.js';
+import { type ReadRequest, requestReads, TIE_DELAY_MS } from './read-requests.js';
+import type { Row } from './row.js';
+import { loadRows, saveRows } from './row-store.js';
+import { keyText, type ObjectKey } from './snapshot.js';
+import { type Effect, EVENT_COLUMNS, effectOf, type StoredEvent } from './stored-event.js';
+
+/** All that one batch of events says about one object. */
+interface Subject {
+  key: ObjectKey;
+  snapshots: EventSnapshot[];
+  hinted: boolean;
+  path?: string;
+}
+
+export interface Applied {
+  changes: NonNullable<Outgoing['changes']>;
+  readsRequested: boolean;
+}
+
+/** Applies one source's events to the mirror, whose lock the caller holds. */
+export async function applyEvents(tx: Queries, source: ActiveSource, effects: Effect[]): Promise<Applied> {
+  const subjects = bySubject(effects);
+  const rows = await loadRows(
+    tx,
+    [...subjects.values()]
+      .filter(({ snapshots }) => snapshots.length > 0)
+      .map(({ key, snapshots }) => ({ ...key, replacedFrom: replacedFrom(source, key, snapshots) })),
+  );
+  const earlier = await loadTiedEvents(tx, source, rows.values());
+
+  const saved: Row[] = [];
+  const reads: ReadRequest[] = [];
+  const changes: Applied['changes'] = [];
+  for (const [text, { key, snapshots, hinted, path }] of subjects) {
+    const canRead = source.canRetrieve(key.type, path);
+    const snapshotOf = (seq: number): EventSnapshot | undefined =>
+      earlier.get(seq) ?? snapshots.findLast((snapshot) => snapshot.eventSeq === seq);
+    const setting = { rules: source.collection(key.type), canRead, snapshotOf };
+    const before = rows.get(text);
+    let row: Row | undefined = before;
+    for (const snapshot of snapshots) row = afterEvent(row, snapshot, setting) ?? row;
+
+    const written = row === before ? undefined : row;
+    const awaitsRead = canRead && (written?.uncertain || written?.partial);
+    if (written) saved.push(written);
+    if (awaitsRead || (canRead && hinted)) {
+      reads.push({
+        ...key,
+        required: hinted,
+        path,
+        delayMs: written?.uncertain && !hinted ? TIE_DELAY_MS : 0,
+      });
+    }
+    // A guess could be older than what a handler has already seen, so the read announces the change.
+    if (written && !awaitsRead && isNews(before, written))
+      changes.push({ ...key, eventSeq: written.eventSeqs.at(-1) });
+  }
+  await saveRows(tx, saved);
+  await requestReads(tx, reads);
+  return { changes, readsRequested: reads.length > 0 };
+}
+
+function bySubject(effects: Effect[]): Map<string, Subject> {
+  const subjects = new Map<string, Subject>();
+  for (const effect of effects) {
+    if (effect.kind !== 'snapshot' && effect.kind !== 'hint') continue;
+    const key = effect.kind === 'hint' ? effect.key : effect.snapshot.key;
+    const text = keyText(key);
+    const subject = subjects.get(text) ?? { key, snapshots: [], hinted: false };
+    subjects.set(text, subject);
+    subject.path = effect.path ?? subject.path;
+    if (effect.kind === 'hint') subject.hinted = true;
+    else subject.snapshots.push(effect.snapshot);
+  }
+  return subjects;
+}
+
+/** The time before which a row's data is of no use to these events, so that it need not be fetched. */
+function replacedFrom(source: ActiveSource, key: ObjectKey, snapshots: EventSnapshot[]): number | undefined {
+  if (source.collection(key.type).omittedFromEvents || snapshots.some(({ deleted }) => deleted))
+    return undefined;
+  return Math.min(...snapshots.map(({ span }) => span.from));
+}
+
+function isNews(before: Row | undefined, row: Row): boolean {
+  if (!before || before.uncertain || before.partial) return true;
+  return row.deleted !== before.deleted || (!row.deleted && row.content !== before.content);
+}
+
+/** The events behind those rows that came with their data, and so may be in a tie. Each is parsed on demand. */
+async function loadTiedEvents(
+  tx: Queries,
+  source: ActiveSource,
+  rows: Iterable<Row>,
+): Promise<{ get(seq: number): EventSnapshot | undefined }> {
+  const seqs = [...rows].flatMap((row) => (row.content && !row.deleted ? row.eventSeqs : []));
+  const events =
+    seqs.length === 0
+      ? []
+      : await tx.query<StoredEvent>(
+          `select ${EVENT_COLUMNS} from hookmend.events e where seq = any($1) and pruned_at is null`,
+          [seqs],
+        );
+  const unparsed = new Map(events.map((event) => [event.seq, event]));
+  const parsed = new Map<number, EventSnapshot | undefined>();
+  return {
+    get(seq: number): EventSnapshot | undefined {
+      const event = unparsed.get(seq);
+      if (event && !parsed.has(seq)) parsed.set(seq, snapshotIfReadable(source, event));
+      return parsed.get(seq);
+    },
+  };
+}
+
+function snapshotIfReadable(source: ActiveSource, event: StoredEvent): EventSnapshot | undefined {
+  try {
+    const effect = effectOf(source, event);
+    return effect.kind === 'snapshot' && !effect.snapshot.deleted ? effect.snapshot : undefined;
+  } catch {
+    // It was mirrored under an earlier config. The tie is broken without it.
+    return undefined;
+  }
+}

@@ -1,0 +1,88 @@
+import { describeRecovered } from '../receive/describe-events.js';
+import type { ActiveSource, Runtime } from '../sources/active-source.js';
+import { failure } from '../telemetry/failure.js';
+import { isSame } from './differences.js';
+import { failEvent, type InboxEvent } from './inbox-store.js';
+import { EVENT_COLUMNS, readEvent } from './stored-event.js';
+
+const CLAIM = `
+  update hookmend.inbox set run_at = now() + interval '25 seconds' from hookmend.events e
+  where e.seq = event_seq and event_seq = any(array(
+    select event_seq from hookmend.inbox where source = $1 and unconfirmed and run_at <= now()
+    order by event_seq limit 5 for update skip locked))
+  returning ${EVENT_COLUMNS}, failures`;
+
+const REPLACE = `
+  update hookmend.events set origin = 'recovered', body = $2, type = $3, account = $4, object_type = $5,
+    object_id = $6, customer = $7, occurred_at = $8, mode = $9, api_version = $10
+  where seq = $1`;
+
+/** Reads some of a source's weakly signed webhooks back from its API, and releases them. Gives how many it took. */
+export async function confirmEvents(
+  runtime: Runtime,
+  source: ActiveSource,
+  signal?: AbortSignal,
+): Promise<number> {
+  const events = await runtime.db.query<InboxEvent>(CLAIM, [source.name]);
+  await Promise.all(
+    events.map(async (event) => {
+      try {
+        await confirm(runtime, source, event, signal);
+      } catch (error) {
+        if (signal?.aborted) return;
+        const fields = {
+          service: source.name,
+          operation: 'confirm',
+          eventId: event.eventId,
+          ...failure(error),
+        };
+        source.log.error(fields, 'event could not be confirmed');
+        runtime.signals.emit('processed', { source: source.name, outcome: 'failed', count: 1 });
+        await failEvent(runtime.db, event, error, true);
+      }
+    }),
+  );
+  return events.length;
+}
+
+async function confirm(
+  { db }: Runtime,
+  source: ActiveSource,
+  event: InboxEvent,
+  signal?: AbortSignal,
+): Promise<void> {
+  if (!source.definition.confirm)
+    throw new Error('the event awaits a read-back, and this replica has no key for it');
+  const received = readEvent(source, event);
+  const { context } = await source.openReader({ account: event.account, signal });
+  const authentic = await source.definition.confirm(received, context);
+  if (authentic === undefined) throw new Error('the provider does not know this event');
+
+  await db.transaction(async (tx) => {
+    if (!isSame(authentic, received.payload)) {
+      const own = describeRecovered(source, authentic).find(({ eventId }) => eventId === event.eventId);
+      if (!own) throw new Error('the provider answered with another event');
+      const { body, type, account, objectType, objectId, customer, occurredAt, mode, apiVersion } = own;
+      await tx.query(REPLACE, [
+        event.seq,
+        body,
+        type,
+        account,
+        objectType,
+        objectId,
+        customer,
+        occurredAt,
+        mode,
+        apiVersion,
+      ]);
+      source.log.warn(
+        { eventId: event.eventId },
+        "a webhook differed from the provider's copy, which replaces it",
+      );
+    }
+    await tx.query(
+      'update hookmend.inbox set unconfirmed = false, run_at = now(), failures = 0, last_error = null where event_seq = $1',
+      [event.seq],
+    );
+  });
+}

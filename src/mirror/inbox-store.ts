@@ -1,0 +1,56 @@
+import type { Queries } from '../db/database.js';
+import { messageOf } from '../telemetry/failure.js';
+import { retryDelay } from '../work/backoff.js';
+import { EVENT_COLUMNS, type StoredEvent } from './stored-event.js';
+
+export interface InboxEvent extends StoredEvent {
+  failures: number;
+}
+
+export const BATCH_EVENTS = 500;
+const BATCH_BYTES = 4 * 1024 * 1024;
+
+/** The queue's size swings faster than its statistics, so the planner is not left the choice of a full scan. */
+export const QUEUE_PLANS = 'set local enable_seqscan = off; set local enable_bitmapscan = off';
+
+// The rows are deleted at once, in the transaction that does the work: a crash brings them straight back.
+const CLAIM = `
+  with due as (
+    select event_seq from hookmend.inbox
+    where source = any($1) and run_at <= now() and not unconfirmed and event_seq between $2 and $3
+    order by event_seq limit ${BATCH_EVENTS}
+    for update skip locked
+  ), sized as (
+    select e.*, sum(octet_length(e.body)) over (order by due.event_seq) - octet_length(e.body) as bytes_before
+    from due, lateral (select * from hookmend.events where seq = due.event_seq offset 0) e
+  )
+  delete from hookmend.inbox using sized e where event_seq = e.seq and bytes_before < ${BATCH_BYTES}
+  returning ${EVENT_COLUMNS}, failures`;
+
+export interface SeqRange {
+  first: number;
+  last: number;
+}
+
+export const EVERY_EVENT: SeqRange = { first: 0, last: Number.MAX_SAFE_INTEGER };
+
+export async function claimEvents(tx: Queries, sources: string[], range: SeqRange): Promise<InboxEvent[]> {
+  const events = await tx.query<InboxEvent>(CLAIM, [sources, range.first, range.last]);
+  return events.sort((one, other) => one.seq - other.seq);
+}
+
+/** Puts an event back for a later try or, when its retries have run out, as dead. */
+export async function failEvent(
+  tx: Queries,
+  event: InboxEvent,
+  error: unknown,
+  unconfirmed = false,
+): Promise<void> {
+  await tx.query(
+    `insert into hookmend.inbox (event_seq, source, run_at, failures, last_error, unconfirmed)
+     values ($1, $2, now() + $3 * interval '1 ms', $4, $5, $6)
+     on conflict (event_seq) do update
+       set run_at = excluded.run_at, failures = excluded.failures, last_error = excluded.last_error`,
+    [event.seq, event.source, retryDelay(event.failures), event.failures + 1, messageOf(error), unconfirmed],
+  );
+}

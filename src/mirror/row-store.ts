@@ -1,0 +1,130 @@
+import type { Queries } from '../db/database.js';
+import { type JsonObject, parseJson } from '../json/exact.js';
+import type { Span } from '../sources/span.js';
+import type { Row } from './row.js';
+import { keyText, type ObjectKey } from './snapshot.js';
+
+/** The columns of an ObjectKey, for `json_to_recordset`. */
+export const KEY_COLUMNS = 'source text, type text, account text, id text';
+
+/**
+ * Makes this transaction the only writer of these sources' rows. A row lock could not cover an object that
+ * has no row yet. Gives the database's time, in Unix milliseconds.
+ */
+export async function lockMirror(tx: Queries, sources: Iterable<string>): Promise<number> {
+  const locked = await tx.query<{ now: number }>(
+    `select pg_advisory_xact_lock(hashtext('hookmend.objects'), hashtext(source)),
+       extract(epoch from clock_timestamp())::float8 * 1000 as now
+     from unnest($1::text[]) as source`,
+    [[...new Set(sources)].sort()],
+  );
+  return locked.at(-1)?.now ?? 0;
+}
+
+export interface LoadedRow extends Row {
+  /** When an event or a read last reached it, in Unix milliseconds on the database's clock. */
+  touchedAt: number;
+}
+
+interface StoredRow extends ObjectKey, Span {
+  deleted: boolean;
+  uncertain: boolean;
+  partial: boolean;
+  customer: string | null;
+  api_version: string | null;
+  event_seqs: string[];
+  touched_at: number;
+  json: string | null;
+}
+
+// `offset 0` keeps each look-up on the primary key, whatever the planner believes of the table's size.
+const LOAD = `
+  select source, type, account, id, deleted, uncertain, partial, customer, api_version, event_seqs,
+    "from", "to", extract(epoch from touched_at)::float8 * 1000 as touched_at,
+    case when "replacedFrom" is null or "replacedFrom" <= "to" or deleted then data::text end as json
+  from json_to_recordset($1) as wanted (${KEY_COLUMNS}, "replacedFrom" float8), lateral (
+    select deleted, uncertain, partial, customer, api_version, event_seqs, data,
+      greatest(o.span_from, s.span_from) as "from", greatest(o.span_to, s.span_to) as "to",
+      greatest(o.updated_at, s.seen_at) as touched_at
+    from hookmend.objects o left join hookmend.sightings s using (source, type, account, id)
+    where (o.source, o.type, o.account, o.id) = (wanted.source, wanted.type, wanted.account, wanted.id)
+    offset 0
+  ) as found`;
+
+/** By `keyText`. A live row older than its `replacedFrom` comes without its data. */
+export async function loadRows(
+  tx: Queries,
+  wanted: (ObjectKey & { replacedFrom?: number })[],
+): Promise<Map<string, LoadedRow>> {
+  const stored = wanted.length > 0 ? await tx.query<StoredRow>(LOAD, [JSON.stringify(wanted)]) : [];
+  return new Map(stored.map((row) => [keyText(row), toRow(row)]));
+}
+
+export async function findRow(db: Queries, key: ObjectKey): Promise<Row | undefined> {
+  return (await loadRows(db, [key])).get(keyText(key));
+}
+
+function toRow({ source, type, account, id, json, ...stored }: StoredRow): LoadedRow {
+  return {
+    key: { source, type, account, id },
+    content: json === null ? undefined : { json, data: parseJson(json) as JsonObject },
+    deleted: stored.deleted,
+    uncertain: stored.uncertain,
+    partial: stored.partial,
+    span: { from: stored.from, to: stored.to },
+    customer: stored.customer ?? undefined,
+    apiVersion: stored.api_version ?? undefined,
+    eventSeqs: stored.event_seqs.map(Number),
+    touchedAt: stored.touched_at,
+  };
+}
+
+const SAVE = `
+  insert into hookmend.objects (source, type, account, id, deleted, uncertain, partial, customer, api_version,
+    span_from, span_to, event_seqs, data, updated_at)
+  select *, clock_timestamp() from jsonb_to_recordset($1) as saved (${KEY_COLUMNS}, deleted boolean, uncertain boolean,
+    partial boolean, customer text, "apiVersion" text, "from" float8, "to" float8, "eventSeqs" bigint[], data jsonb)
+  on conflict (source, type, account, id) do update set
+    deleted = excluded.deleted, uncertain = excluded.uncertain, partial = excluded.partial,
+    customer = excluded.customer, api_version = excluded.api_version, span_from = excluded.span_from,
+    span_to = excluded.span_to, event_seqs = excluded.event_seqs, data = excluded.data,
+    updated_at = excluded.updated_at`;
+
+export async function saveRows(tx: Queries, rows: Row[]): Promise<void> {
+  if (rows.length === 0) return;
+  const records = rows.map(
+    ({ key, content, span, deleted, uncertain, partial, customer, apiVersion, eventSeqs }) => {
+      const columns = JSON.stringify({
+        deleted,
+        uncertain,
+        partial,
+        customer,
+        apiVersion,
+        eventSeqs,
+        ...key,
+        ...span,
+      });
+      return `${columns.slice(0, -1)},"data":${content?.json}}`;
+    },
+  );
+  await tx.query(SAVE, [`[${records.join(',')}]`]);
+}
+
+export interface Sighting extends ObjectKey, Partial<Span> {
+  listed: boolean;
+}
+
+const SIGHT = `
+  insert into hookmend.sightings as known (source, type, account, id, span_from, span_to, seen_at, listed_at)
+  select source, type, account, id, "from", "to",
+    case when "from" is not null then clock_timestamp() end, case when listed then clock_timestamp() end
+  from json_to_recordset($1) as seen (${KEY_COLUMNS}, "from" float8, "to" float8, listed boolean)
+  on conflict (source, type, account, id) do update set
+    span_from = coalesce(excluded.span_from, known.span_from), span_to = coalesce(excluded.span_to, known.span_to),
+    seen_at = coalesce(excluded.seen_at, known.seen_at), listed_at = coalesce(excluded.listed_at, known.listed_at),
+    unlisted_at = case when excluded.listed_at is null then known.unlisted_at end`;
+
+/** A sighting without a span says only that the object was listed. */
+export async function saveSightings(tx: Queries, sightings: Sighting[]): Promise<void> {
+  if (sightings.length > 0) await tx.query(SIGHT, [JSON.stringify(sightings)]);
+}

@@ -1,0 +1,61 @@
+import type { JsonObject } from '../json/exact.js';
+import type { Collection } from '../providers/definition.js';
+import type { Span } from '../sources/span.js';
+import { type Content, contentOf, type ObjectKey, type Snapshot } from './snapshot.js';
+
+/** A row of `hookmend.objects`, with what reads have since confirmed of it. */
+export interface Row {
+  key: ObjectKey;
+  /** Not loaded when every incoming version simply replaces it. */
+  content?: Content;
+  deleted: boolean;
+  uncertain: boolean;
+  partial: boolean;
+  span: Span;
+  customer?: string;
+  apiVersion?: string;
+  eventSeqs: number[];
+}
+
+/** The row that holds this snapshot, keeping what the snapshot cannot know from the row before it. */
+export function rowFrom(snapshot: Snapshot, before: Row | undefined, rules: Collection): Row {
+  const { key, deleted, span, apiVersion } = snapshot;
+  return {
+    key,
+    content: mergedContent(snapshot, before?.content, rules),
+    deleted,
+    uncertain: false,
+    partial: false,
+    span,
+    customer: snapshot.customer ?? (deleted ? before?.customer : undefined),
+    apiVersion,
+    eventSeqs: [],
+  };
+}
+
+function mergedContent(
+  { key, content, deleted }: Snapshot,
+  before: Content | undefined,
+  rules: Collection,
+): Content {
+  if (!content) return before ?? contentOf({ id: key.id });
+  if (!before) return content;
+  // A tombstone keeps the last known data, since a deletion may carry no more than the ID.
+  if (deleted) return contentOf({ ...before.data, ...content.data });
+  const kept = lackedFields(content.data, rules).filter((field) => field in before.data);
+  if (kept.length === 0) return content;
+  return contentOf({
+    ...content.data,
+    ...Object.fromEntries(kept.map((field) => [field, before.data[field]])),
+  });
+}
+
+/** The fields that only reads carry, and this data lacks. */
+export function lackedFields(data: JsonObject, rules: Collection): string[] {
+  return rules.omittedFromEvents?.filter((field) => !(field in data)) ?? [];
+}
+
+export function dataOf(holder: { content?: Content }): JsonObject {
+  if (!holder.content) throw new Error("an object's data was needed but not loaded");
+  return holder.content.data;
+}

@@ -1,0 +1,78 @@
+import { randomUUID } from 'node:crypto';
+import type { Queries } from '../db/database.js';
+import type { JobKind } from '../db/schema/index.js';
+
+const LEASE = "interval '15 seconds'";
+export const RENEW_EVERY_MS = 2000;
+
+export class LeaseLostError extends Error {
+  readonly code = 'lease_lost';
+  constructor() {
+    super('this run lost its lease, and another replica may have taken the job over');
+  }
+}
+
+const ACQUIRE = `
+  with free as (
+    select allow_mass_delete from hookmend.jobs
+    where source = $1 and kind = $2 and (lease_until is null or lease_until < now())
+      and (requested or lease_until is not null or started_at is null or started_at <= now() - $4 * interval '1 ms')
+    for update
+  ), abandoned as (
+    update hookmend.runs set status = 'failed', finished_at = now(), stage = null, error = 'its runner died'
+    where source = $1 and kind = $2 and status = 'running' and exists (select from free)
+  )
+  update hookmend.jobs
+  set lease_owner = $3, lease_until = now() + ${LEASE}, started_at = now(), requested = false, allow_mass_delete = false
+  from free where source = $1 and kind = $2
+  returning free.allow_mass_delete`;
+
+const MINE = 'source = $1 and kind = $2 and lease_owner = $3';
+
+/** The right to run one job, on the database's clock. */
+export class Lease {
+  private constructor(
+    private readonly db: Queries,
+    private readonly identity: [source: string, kind: JobKind, owner: string],
+    /** An operator confirmed the deletions that were held back. */
+    readonly allowMassDelete: boolean,
+  ) {}
+
+  /** Undefined if another runner holds it, or started the job within `restMs` and nobody asked for it again. */
+  static async acquire(
+    db: Queries,
+    source: string,
+    kind: JobKind,
+    restMs: number,
+  ): Promise<Lease | undefined> {
+    const owner = randomUUID();
+    await db.query('insert into hookmend.jobs (source, kind) values ($1, $2) on conflict do nothing', [
+      source,
+      kind,
+    ]);
+    const [job] = await db.query<{ allow_mass_delete: boolean }>(ACQUIRE, [source, kind, owner, restMs]);
+    return job && new Lease(db, [source, kind, owner], job.allow_mass_delete);
+  }
+
+  /** Whether it is still ours. */
+  async renew(): Promise<boolean> {
+    const renew = `update hookmend.jobs set lease_until = now() + ${LEASE} where ${MINE} returning 1`;
+    return (await this.db.query(renew, this.identity)).length > 0;
+  }
+
+  /** Throws unless it is still ours, and keeps it so until `tx` ends. */
+  async hold(tx: Queries): Promise<void> {
+    const held = await tx.query(`select from hookmend.jobs where ${MINE} for share`, this.identity);
+    if (held.length === 0) throw new LeaseLostError();
+  }
+
+  /** An interrupted job is left as if abandoned, so that the next replica to look resumes it. */
+  async release(outcome: 'succeeded' | 'failed' | 'interrupted'): Promise<void> {
+    await this.db.query(
+      `update hookmend.jobs set lease_owner = null, lease_until = case $4 when 'interrupted' then now() end,
+         succeeded_at = case $4 when 'succeeded' then now() else succeeded_at end
+       where ${MINE}`,
+      [...this.identity, outcome],
+    );
+  }
+}

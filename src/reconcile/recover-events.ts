@@ -1,0 +1,102 @@
+import { isDataError } from '../db/database.js';
+import type { ApiContext, EventList } from '../providers/definition.js';
+import { describeRecovered } from '../receive/describe-events.js';
+import { reportStored } from '../receive/report-stored.js';
+import { type NewEvent, storeEvents } from '../receive/store-events.js';
+import { storableId } from '../sources/fields.js';
+import { listPages } from '../sources/listing.js';
+import { spanAt } from '../sources/span.js';
+import { messageOf } from '../telemetry/failure.js';
+import { requestRun } from '../work/run-requests.js';
+import { openWindow } from './checkpoint.js';
+import type { Run } from './run.js';
+
+const DAY_MS = 24 * 60 * 60 * 1000;
+
+/** Pages an account's event list from its checkpoint, and stores the events that are missing. */
+export async function recoverEvents(run: Run, events: EventList, account: string): Promise<void> {
+  const window = await openWindow(run, account, '');
+  const { context } = await run.openReader(account);
+  let complete = true;
+
+  for await (const page of listPages(events, events.since, { since: window.since }, context)) {
+    const listed = events.summaries
+      ? await loadMissing(run, events.summaries, page.items, context)
+      : page.items.flatMap((item) => describe(run, item));
+    // A list that takes no time filter also gives history, which must not be replayed into handlers.
+    const described = listed.filter(
+      ({ occurredAt }) => occurredAt === undefined || spanAt(occurredAt).to >= window.since.getTime(),
+    );
+    // A connected account's own list need not say whose it is.
+    for (const event of described) event.account ||= account;
+    complete = (await store(run, await withoutStored(run, described, ({ eventId }) => eventId))) && complete;
+    run.progress();
+  }
+  if (!complete) return;
+
+  const days = Math.floor((window.beganAt.getTime() - window.position.getTime()) / DAY_MS);
+  // An account that was connected since the first start has no earlier events to miss.
+  if (days >= (events.retentionDays ?? Number.POSITIVE_INFINITY) && !(account && window.isFirst)) {
+    const kept = `the provider keeps events for ${events.retentionDays}`;
+    run.note('gap', `catch-up last completed ${days} days ago, and ${kept}: a sweep will repair the mirror`);
+    if (!run.dryRun) await requestRun(run.runtime.db, run.source.name, 'sweep');
+  }
+  await window.close();
+}
+
+/** An item that is no event will never become one, so it is reported and does not hold the checkpoint back. */
+function describe(run: Run, payload: unknown, headers?: Record<string, string>): NewEvent[] {
+  try {
+    return describeRecovered(run.source, payload, headers);
+  } catch (error) {
+    run.note('unrecoverable', `a listed event cannot be stored: ${messageOf(error)}`);
+    return [];
+  }
+}
+
+async function loadMissing(
+  run: Run,
+  summaries: NonNullable<EventList['summaries']>,
+  items: unknown[],
+  context: ApiContext,
+): Promise<NewEvent[]> {
+  const idOf = (item: unknown): string => storableId(summaries.id(item)) ?? '';
+  const events: NewEvent[] = [];
+  for (const item of await withoutStored(run, items, idOf)) {
+    const loaded = await summaries.load(item, context);
+    if (loaded) events.push(...describe(run, loaded.payload, loaded.headers));
+    else
+      run.note('unrecoverable', `event ${idOf(item)} is missing, and the provider no longer has its payload`);
+  }
+  return events;
+}
+
+/** One of each, too. */
+async function withoutStored<Item>(run: Run, items: Item[], idOf: (item: Item) => string): Promise<Item[]> {
+  const missing = new Map(items.map((item) => [idOf(item), item]));
+  const stored = await run.runtime.db.query<{ event_id: string }>(
+    'select event_id from hookmend.events where source = $1 and event_id = any($2)',
+    [run.source.name, [...missing.keys()]],
+  );
+  for (const { event_id } of stored) missing.delete(event_id);
+  return [...missing.values()];
+}
+
+/** Whether all were stored. One that Postgres refuses fails the run, but not its neighbours. */
+async function store(run: Run, events: NewEvent[]): Promise<boolean> {
+  if (events.length === 0) return true;
+  try {
+    const isNew = run.dryRun ? events.map(() => true) : await storeEvents(run.runtime.db, events);
+    if (!run.dryRun) reportStored(run.runtime, run.source, events, isNew);
+    for (const { account, type, eventId } of events.filter((_event, index) => isNew[index])) {
+      run.report.recovered++;
+      run.find({ action: 'recovered', account, type, id: eventId });
+    }
+    return true;
+  } catch (error) {
+    if (!isDataError(error)) throw error;
+    if (events.length === 1) run.fail(error, events[0]?.eventId);
+    else for (const event of events) await store(run, [event]);
+    return false;
+  }
+}

@@ -1,0 +1,42 @@
+import Fastify, { type FastifyInstance } from 'fastify';
+import { addAdmin } from './admin/api/index.js';
+import { addHealth } from './admin/health/index.js';
+import { addMetrics } from './admin/metrics/index.js';
+import type { Database } from './db/database.js';
+import { limits } from './limits.js';
+import type { Receiver } from './receive/receiver.js';
+import { addWebhookRoute } from './receive/route.js';
+import type { Runtime } from './sources/active-source.js';
+
+/** Senders that are still writing this long into a shutdown are cut off. They got no 200, and will send again. */
+const CLOSE_CONNECTIONS_AFTER_MS = limits.storeMs + 2000;
+
+export async function createServer(
+  runtime: Runtime,
+  receiver: Receiver,
+  receiveDb: Database,
+): Promise<FastifyInstance> {
+  const server = Fastify({
+    keepAliveTimeout: limits.keepAliveMs,
+    requestTimeout: limits.requestMs,
+    http: { headersTimeout: limits.senderStallMs, connectionsCheckingInterval: 1000 },
+    // Fastify's own 503 has no Retry-After. A request on an open connection is served, and the connection closed.
+    return503OnClosing: false,
+  });
+  server.server.maxConnections = limits.connections;
+  server.addHook('preClose', async () => {
+    // A connection that falls idle after its answer would otherwise hold the shutdown for the keep-alive time.
+    const sweep = setInterval(() => server.server.closeIdleConnections(), 50).unref();
+    const cutOff = setTimeout(() => server.server.closeAllConnections(), CLOSE_CONNECTIONS_AFTER_MS).unref();
+    server.server.once('close', () => {
+      clearInterval(sweep);
+      clearTimeout(cutOff);
+    });
+  });
+
+  addWebhookRoute(server, receiver);
+  addHealth(server, runtime, receiveDb);
+  addMetrics(server, runtime);
+  await addAdmin(server, runtime);
+  return server;
+}

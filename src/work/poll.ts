@@ -1,0 +1,39 @@
+import type { Queries } from '../db/database.js';
+import type { JobKind } from '../db/schema/index.js';
+
+/** What a process should look at, apart from the work that it queued itself and starts at once. */
+export interface DueWork {
+  inbox: boolean;
+  /** Names of sources. */
+  reads: string[];
+  confirmations: string[];
+  /** Names of consumers. */
+  deliveries: string[];
+  lapsedClaims: boolean;
+  /** Requested, or abandoned by their runner. */
+  jobs: { source: string; kind: JobKind; requested: boolean }[];
+}
+
+/** Polling rather than LISTEN, which PgBouncer's transaction mode does not carry. */
+export const POLL_EVERY_MS = 400;
+
+// Each `order by ... limit 1` keeps its probe on an index, where `exists` would let the planner scan.
+const DUE = `
+  select
+    (select true from hookmend.inbox where source = any($1) and run_at <= now() and not unconfirmed
+      order by event_seq limit 1) is true as inbox,
+    array(select name from unnest($1::text[]) as name
+      where (select min(run_at) from hookmend.reads where source = name) <= now()) as reads,
+    array(select distinct source from hookmend.inbox where unconfirmed and run_at <= now()) as confirmations,
+    array(select name from hookmend.consumers where name = any($2) and not paused
+      and (select min(run_at) from hookmend.deliveries where consumer = name and state = 'pending' and not claimed)
+        <= now()) as deliveries,
+    (select min(run_at) < now() from hookmend.deliveries where state = 'pending' and claimed) is true as "lapsedClaims",
+    array(select json_build_object('source', source, 'kind', kind, 'requested', requested) from hookmend.jobs
+      where lease_until < now() or requested and lease_until is null) as jobs`;
+
+/** One query for every kind of work, so that an idle process costs the database next to nothing. */
+export async function findDueWork(db: Queries, sources: string[], consumers: string[]): Promise<DueWork> {
+  const [due] = await db.query<DueWork>(DUE, [sources, consumers]);
+  return due as DueWork;
+}
