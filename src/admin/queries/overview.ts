@@ -1,0 +1,44 @@
+import type { Runtime } from '../../sources/active-source.js';
+import { currentProblems } from '../alerts/conditions.js';
+import { activityOf } from './activity.js';
+import { listConsumers } from './consumers.js';
+import type { Overview } from './shapes/overview.js';
+import { listSources } from './sources.js';
+
+const INBOX = `
+  select waiting, dead, (select received_at from hookmend.events where seq = first) as "oldestAt" from (
+    select count(run_at)::int as waiting, (count(*) - count(run_at))::int as dead,
+      min(event_seq) filter (where run_at is not null) as first
+    from hookmend.inbox) inbox`;
+
+/** The answer to "is anything wrong?". The verdict rests on the conditions that also raise alerts. */
+export async function readOverview(runtime: Runtime, hours: number): Promise<Overview> {
+  const { db } = runtime;
+  const [problems, consumers, [inbox], sources] = await Promise.all([
+    currentProblems(runtime),
+    listConsumers(db),
+    db.query<{ waiting: number; dead: number; oldestAt: Date | null }>(INBOX),
+    listSources(runtime),
+  ]);
+  const waitingSince = [inbox?.oldestAt, ...consumers.map((consumer) => consumer.oldestPendingAt)]
+    .filter((time) => time instanceof Date)
+    .sort((one, other) => one.getTime() - other.getTime());
+  const total = (work: 'pending' | 'dead'): number =>
+    consumers.reduce((sum, consumer) => sum + consumer[work], 0);
+  return {
+    verdict: verdictOn(problems),
+    problems,
+    backlog: { events: inbox?.waiting ?? 0, deliveries: total('pending'), oldestAt: waitingSince[0] ?? null },
+    dead: { events: inbox?.dead ?? 0, deliveries: total('dead') },
+    sources: await Promise.all(
+      sources.map(async (source) => ({ ...source, activity: await activityOf(db, source.name, hours) })),
+    ),
+    consumers,
+  };
+}
+
+function verdictOn([gravest, ...others]: Overview['problems']): Overview['verdict'] {
+  if (!gravest) return { level: 'ok', message: 'Everything is working.' };
+  const subject = others.length > 0 ? `${others.length + 1} problems need` : 'One problem needs';
+  return { level: gravest.severity, message: `${subject} attention.` };
+}

@@ -1,0 +1,36 @@
+import type { Queries } from '../../db/database.js';
+import type { RejectionReason } from '../../telemetry/signals.js';
+import type { Rejection } from './shapes/overview.js';
+
+const HINTS: Record<RejectionReason, string> = {
+  bad_signature:
+    "Most likely a wrong secret: compare it with this endpoint's at the provider. A proxy that rewrites the body has the same effect.",
+  missing_signature:
+    'Usually a scanner. If real events are missing, check that no proxy strips the signature header.',
+  stale_timestamp: "Clock skew, or an old request sent again. Check that this server's clock is not ahead.",
+  future_timestamp: "Clock skew. Check that this server's clock is not behind.",
+  public_url_unset: 'This provider signs the URL. Set PUBLIC_URL to the origin that it calls.',
+  not_an_event:
+    "Correctly signed, but no event could be read from it. The log has the cause; check the source's describe.",
+  too_large: 'The request passed a size limit. If it is genuine, raise MAX_BODY_BYTES.',
+  too_slow: 'The body stopped arriving. Check the proxy in front of Hookmend.',
+  overloaded:
+    'More arrived than could be stored, and the sender was asked to retry. Check the database, or add a replica.',
+  cannot_verify:
+    "The signature could not be checked, and the sender was asked to retry. Check that the provider's keys can be fetched.",
+  cannot_store: 'The database did not take the event, and the sender was asked to retry. Check the database.',
+  unknown_source:
+    "No source has the name in the URL. Check the endpoint at the provider, and that the source's secret is set.",
+};
+
+const REJECTIONS = `
+  select source, split_part(outcome, ':', 2) as reason, sum(count)::float8 as count, max(last_at) as "lastAt"
+  from hookmend.tallies
+  where outcome like 'rejected:%' and hour > now() - $1 * interval '1 hour'
+  group by source, outcome order by count desc, source, outcome`;
+
+/** One row for each source and reason. Nothing of a refused request is kept, so no sender can make it grow. */
+export async function listRejections(db: Queries, hours: number): Promise<Rejection[]> {
+  const rows = await db.query<Omit<Rejection, 'hint'> & { reason: RejectionReason }>(REJECTIONS, [hours]);
+  return rows.map((row) => ({ ...row, hint: HINTS[row.reason] ?? 'The log has the cause.' }));
+}

@@ -1,0 +1,93 @@
+import { and, eq } from 'drizzle-orm';
+import type { Queries } from '../../db/database.js';
+import { events, inbox } from '../../db/schema/index.js';
+import { parseJson } from '../../json/exact.js';
+import type { ActiveSource, Runtime } from '../../sources/active-source.js';
+import { stateOfEvent } from './event-state.js';
+import { summaryColumns } from './list-events.js';
+import { QueryError } from './query-error.js';
+import type { Attempt, Delivery, EventDetail } from './shapes/events.js';
+
+const DELIVERIES = `
+  select id::float8, consumer, state, last_error as "lastError",
+    case when state = 'pending' and not claimed then run_at end as "nextAttemptAt"
+  from hookmend.deliveries
+  where (event_seq = $1 and object_id is null) or (event_seq = $1 and object_id is not null)
+  order by consumer, id`;
+
+const ATTEMPTS = `
+  select delivery_id::float8 as "deliveryId", number, outcome, finished_at as "finishedAt",
+    duration_ms as "durationMs", status, detail
+  from unnest($1::bigint[]) as delivery,
+    lateral (select * from hookmend.attempts where delivery_id = delivery order by number desc limit 100) latest
+  order by number`;
+
+/** The one event with this ID. `source` is needed only where two sources have used the same ID. */
+export async function locateEvent(
+  db: Queries,
+  id: string,
+  source?: string,
+): Promise<{ seq: number; source: string }> {
+  const found = await db.orm
+    .select({ seq: events.seq, source: events.source })
+    .from(events)
+    .where(and(eq(events.eventId, id), source ? eq(events.source, source) : undefined));
+  if (found.length > 1) {
+    const names = found.map((event) => event.source).join(', ');
+    throw new QueryError(
+      'ambiguous',
+      `Several sources have an event with that ID: ${names}. Name the source.`,
+    );
+  }
+  return found[0] ?? missing();
+}
+
+/** An event with its payload, its deliveries and their attempts. */
+export async function showEvent({ db, sources }: Runtime, id: string, source?: string): Promise<EventDetail> {
+  const { seq } = await locateEvent(db, id, source);
+  const [row] = await db.orm
+    .select({
+      ...summaryColumns,
+      state: stateOfEvent(),
+      occurredAt: events.occurredAt,
+      mode: events.mode,
+      apiVersion: events.apiVersion,
+      prunedAt: events.prunedAt,
+      body: events.body,
+      processing: { failures: inbox.failures, lastError: inbox.lastError, nextAttemptAt: inbox.runAt },
+    })
+    .from(events)
+    .leftJoin(inbox, eq(inbox.eventSeq, events.seq))
+    .where(eq(events.seq, seq));
+  const { body, occurredAt, ...event } = row ?? missing();
+  const parser = event.origin === 'repair' ? undefined : sources.get(event.source);
+  return {
+    ...event,
+    occurredAt: occurredAt === null ? null : new Date(occurredAt),
+    payload: event.prunedAt ? null : payloadOf(body, parser),
+    deliveries: await deliveriesOf(db, seq),
+  };
+}
+
+async function deliveriesOf(db: Queries, seq: number): Promise<Delivery[]> {
+  const deliveries = await db.query<Omit<Delivery, 'attempts'>>(DELIVERIES, [seq]);
+  const attempts = await db.query<Attempt & { deliveryId: number }>(ATTEMPTS, [
+    deliveries.map(({ id }) => id),
+  ]);
+  return deliveries.map((delivery) => ({
+    ...delivery,
+    attempts: attempts.flatMap(({ deliveryId, ...attempt }) => (deliveryId === delivery.id ? [attempt] : [])),
+  }));
+}
+
+function payloadOf(body: Buffer, source: ActiveSource | undefined): unknown {
+  try {
+    return source ? source.parse(body) : parseJson(body);
+  } catch {
+    return body.toString();
+  }
+}
+
+function missing(): never {
+  throw new QueryError('not_found', 'No event with that ID is stored.');
+}
