@@ -1,6 +1,5 @@
-import { isIPv6 } from 'node:net';
 import type { Command } from 'commander';
-import type { Settings } from '../config/settings.js';
+import { localOrigin } from '../admin/doctor/local-origin.js';
 import type { SampleRequest } from '../providers/definition.js';
 import { codeOf, messageOf } from '../telemetry/failure.js';
 import { print, safeText } from './output.js';
@@ -46,6 +45,7 @@ async function send(name: string, type: string | undefined, options: { url?: str
 
   const path = `/webhooks/${name}`;
   const server = options.url?.replace(/(?:\/webhooks\/[^/]+)?\/*$/, '') ?? localOrigin(settings);
+  if (!server) throw new Error("PORT is 0, so the server's port is not known. Pass --url.");
   // A scheme that signs the URL is checked against PUBLIC_URL, wherever the request arrives.
   const signedUrl = (settings.publicUrl ?? server) + path;
   const sample = await source.definition.sample({ type, url: signedUrl });
@@ -68,10 +68,4 @@ async function post(url: string, { body, headers }: SampleRequest): Promise<Resp
       `No answer from ${new URL(url).origin} (${codeOf(cause) ?? messageOf(cause)}). Start \`hookmend serve\` first, or pass --url.`,
     );
   }
-}
-
-function localOrigin({ host, port }: Settings): string {
-  if (port === 0) throw new Error("PORT is 0, so the server's port is not known. Pass --url.");
-  const address = { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host;
-  return `http://${isIPv6(address) ? `[${address}]` : address}:${port}`;
 }

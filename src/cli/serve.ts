@@ -51,8 +51,8 @@ async function serve(): Promise<void> {
   const app = await (setup.settings.databaseUrl ? Promise.race([creating, stopped]) : creating);
   if (typeof app === 'string') return log.info({ signal: app }, 'stopped before the database was ready');
   try {
-    const running = start(app, setup.settings, log).then(() => stopped);
-    log.info({ signal: await Promise.race([running, stopped]) }, 'stopping');
+    await start(app, setup.settings, log);
+    log.info({ signal: await stopped }, 'stopping');
   } finally {
     await drain(app, log);
   }

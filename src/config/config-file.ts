@@ -48,7 +48,9 @@ async function evaluate(filename: string): Promise<unknown> {
     async: true,
     forceTranspile: true,
   });
-  return isObject(module) && module.__esModule ? ('default' in module ? module.default : undefined) : module;
+  if (!isObject(module) || !Object.hasOwn(module, '__esModule')) return module;
+  // Where there is no default export, jiti answers with the module itself.
+  return Object.hasOwn(module, 'default') ? module.default : undefined;
 }
 
 function ownPath(entry: string): string {

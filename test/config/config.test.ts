@@ -80,10 +80,10 @@ describe('the config file', () => {
         '.env': 'OWN_KEY=pk_test_1',
         [`hookmend.config.${extension}`]: `import { stripe } from 'hookmend';
         import 'hookmend/client';
-        export default { sources: [stripe({ secret: 'whsec_1', secretKey: process.env.OWN_KEY })] };`,
+        export default { sources: [stripe({ secret: 'whsec_1', apiKey: process.env.OWN_KEY })] };`,
       });
       expect(code).toBe(1);
-      expect(stderr).toMatch(/- PORT must be.*\n {2}- The "secretKey" option of stripe/);
+      expect(stderr).toMatch(/- PORT must be.*\n {2}- The "apiKey" option of stripe/);
     },
   );
 

@@ -23,10 +23,11 @@ test('empty variables, as a compose file passes them, mean the defaults', async 
 
 test('.env.example, with every line switched on, gives the defaults', async () => {
   const example = readFileSync('.env.example', 'utf8').replace(/^# (?=[A-Z_]+=)/gm, '');
+  const manual = readFileSync('docs/settings.md', 'utf8');
   expect(await load({}, { '.env': example })).toMatchObject({ settings: defaultSettings, warnings: [] });
   for (const name of settingVariables) {
     expect(example).toContain(`\n${name}=`);
-    expect(readFileSync('docs/settings.md', 'utf8')).toContain(`\`${name}\``);
+    expect(manual).toContain(`\`${name}\``);
   }
 });
 

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { createFolder, runCli } from '../support/process.js';
 
 const filesIn = (folder: string, extension: string) =>
-  readdirSync(folder, { recursive: true, encoding: 'utf8' })
+  (existsSync(folder) ? readdirSync(folder, { recursive: true, encoding: 'utf8' }) : [])
     .filter((name) => name.endsWith(extension) && !/node_modules|\.hookmend/.test(name))
     .map((name) => join(folder, name));
 
@@ -52,10 +52,12 @@ test('doc samples, examples, type tests and the starter config compile against t
     ...Object.fromEntries(samples),
     ...Object.fromEntries(sources.map((path) => [path, read(path)])),
     'package.json': read('package.json'),
-    'tsconfig.json': JSON.stringify({ compilerOptions, exclude: ['dist', 'node_modules'] }),
+    'tsconfig.json': JSON.stringify({ compilerOptions, exclude: ['dist', 'src', 'node_modules'] }),
   });
   cpSync('dist', join(cwd, 'dist'), { recursive: true, filter: (path) => !path.endsWith('.js') });
   symlinkSync(resolve('node_modules'), join(cwd, 'node_modules'));
+  // A type test that imports from src/ gets the built declarations too.
+  symlinkSync('dist', join(cwd, 'src'));
   await runCli(['init'], { cwd });
 
   const tsc = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc'], { cwd, encoding: 'utf8' });
