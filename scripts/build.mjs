@@ -7,15 +7,18 @@ import { dirname, join } from 'node:path';
 process.chdir(dirname(import.meta.dirname));
 const tsc = join(dirname(createRequire(import.meta.url).resolve('typescript/package.json')), 'bin', 'tsc');
 const args = process.argv.slice(2);
+const emits = !args.includes('--noEmit');
 const isProject = (path) => path.endsWith('tsconfig.json');
 
 // Code for the browser has other globals, and so a tsconfig.json of its own.
 const nested = readdirSync('src', { recursive: true }).filter(isProject);
-for (const project of ['tsconfig.json', ...nested.map((path) => join('src', path))]) {
-  const { status } = spawnSync(process.execPath, [tsc, '--project', project, ...args], { stdio: 'inherit' });
-  if (status !== 0) process.exitCode = 1;
+for (const [index, project] of ['tsconfig.json', ...nested.map((path) => join('src', path))].entries()) {
+  // Only what changed is rewritten, so a build does not pull files from under a running test.
+  const incremental = emits ? ['--incremental', '--tsBuildInfoFile', `dist/${index}.tsbuildinfo`] : [];
+  const command = [tsc, '--project', project, ...incremental, ...args];
+  if (spawnSync(process.execPath, command, { stdio: 'inherit' }).status !== 0) process.exitCode = 1;
 }
-if (!args.includes('--noEmit')) {
+if (emits) {
   cpSync('src', 'dist', { recursive: true, filter: (path) => !path.endsWith('.ts') && !isProject(path) });
   chmodSync('dist/cli/main.js', 0o755);
 }
