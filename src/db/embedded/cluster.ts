@@ -97,6 +97,9 @@ export class Cluster {
   private writeUrl(url: string): void {
     const draft = `${this.urlFile}.${process.pid}`;
     writeFileSync(draft, `${url}\n`, { mode: 0o600, flush: true });
+    // One command under sudo must not lock the folder's owner out.
+    const { uid, gid } = statSync(this.folder);
+    if (process.getuid?.() === 0) lchownSync(draft, uid, gid);
     renameSync(draft, this.urlFile);
   }
 
