@@ -119,6 +119,13 @@ function changeIn({ type, payload }: SourceEvent<unknown>, canRead: boolean): Ob
 
 function sampleEvent(type: string): unknown {
   const now = new Date().toISOString();
-  const data = { id: `sample_${type.split('.')[0]}`, name: SAMPLE_TEXT, status: 'active', updated_at: now };
+  const prefix = { customer: 'ctm', subscription: 'sub', transaction: 'txn' }[type.split('.')[0] ?? ''];
+  // Well formed, so that the API answers a read of it with a 404.
+  const data = {
+    id: `${prefix ?? 'any'}_${'0'.repeat(26)}`,
+    name: SAMPLE_TEXT,
+    status: 'active',
+    updated_at: now,
+  };
   return { event_id: sampleId('evt_'), event_type: type, occurred_at: now, data };
 }

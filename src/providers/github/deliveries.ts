@@ -12,6 +12,7 @@ export function hookDeliveries(hooks: string[]): EventList {
     retentionDays: 3,
     list: ({ since, resumeFrom }, context) =>
       inTurn(hooks, resumeFrom, (hook, position) => attempts(hook, { since, resumeFrom: position }, context)),
+    // Each redelivery is a row of its own, with the first one's guid.
     summaries: { id: (attempt: unknown) => requiredText(attempt, 'guid'), load },
   };
 }
@@ -19,11 +20,7 @@ export function hookDeliveries(hooks: string[]): EventList {
 async function* attempts(hook: string, query: ListQuery, { client }: ApiContext): AsyncIterable<ListPage> {
   const pages = client.paginate(`/${hook}/deliveries?per_page=100`, { resumeFrom: query.resumeFrom });
   for await (const page of backTo(query.since, timeAt('delivered_at'), pages)) {
-    // Each redelivery is a row of its own, with the first one's guid.
-    const byGuid = new Map(
-      page.items.map((attempt) => [requiredText(attempt, 'guid'), { ...attempt, hook }]),
-    );
-    yield { ...page, items: [...byGuid.values()] };
+    yield { ...page, items: page.items.map((attempt) => ({ ...attempt, hook })) };
   }
 }
 

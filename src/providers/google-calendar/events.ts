@@ -1,5 +1,5 @@
 import { ApiError, type Client, cursor } from '../../client/index.js';
-import { textAt } from '../../json/path.js';
+import { textAt, valueAt } from '../../json/path.js';
 import type { Collection, ListPage, ListQuery } from '../definition.js';
 
 const paging = cursor({ next: 'nextPageToken', param: 'pageToken' });
@@ -43,11 +43,16 @@ async function* pages(
   for await (const page of client.paginate(path, {
     query,
     paging,
-    items: 'items',
+    items,
     resumeFrom,
     operation: 'events',
   })) {
     const checkpoint = page.checkpoint && (syncToken ? '' : EVERYTHING) + page.checkpoint;
     yield { ...page, checkpoint, syncToken: textAt(page.body, 'nextSyncToken') };
   }
+}
+
+/** Google may leave an empty array out. */
+function items(body: unknown): unknown {
+  return valueAt(body, 'items') ?? (textAt(body, 'kind') === 'calendar#events' ? [] : undefined);
 }

@@ -1,4 +1,4 @@
-import { ApiError, clientCredentials, nextUrl } from '../../client/index.js';
+import { clientCredentials, nextUrl } from '../../client/index.js';
 import type { JsonObject } from '../../json/exact.js';
 import { textAt, valueAt } from '../../json/path.js';
 import type { ApiContext, EventList, SourceEvent } from '../definition.js';
@@ -20,8 +20,6 @@ export interface PaypalOptions extends TimedProviderOptions {
 }
 
 const EVENTS = '/v1/notifications/webhooks-events';
-/** A webhook can arrive before the API knows its event. For this long, a 404 proves nothing. */
-const READABLE_WITHIN_MS = 15 * 60 * 1000;
 
 const events: EventList = {
   list: `${EVENTS}?page_size=100`,
@@ -86,15 +84,8 @@ export function paypal(options: PaypalOptions = {}): Source {
 }
 
 /** PayPal signs only a CRC32 of the body, which a forged body can be made to match. */
-async function readBack(
-  { id, payload }: SourceEvent<unknown>,
-  { client }: ApiContext,
-): Promise<JsonObject | undefined> {
-  const event = await unlessMissing(client.get(`${EVENTS}/${encodeURIComponent(id)}`, { objectId: id }));
-  const age = Date.now() - Date.parse(textAt(payload, 'create_time') ?? '');
-  if (event || !(Math.abs(age) < READABLE_WITHIN_MS)) return event;
-  const details = { kind: 'not_found', retryable: true, service: 'paypal', operation: 'read back' } as const;
-  throw new ApiError('the event is not readable yet', details);
+function readBack({ id }: SourceEvent<unknown>, { client }: ApiContext): Promise<JsonObject | undefined> {
+  return unlessMissing(client.get(`${EVENTS}/${encodeURIComponent(id)}`, { objectId: id }));
 }
 
 /** Only the link's query is used: its host can be another of PayPal's than the one that has our token. */

@@ -29,7 +29,7 @@ function collectionOf(resource: Resource): Collection {
     version: 'updatedAt',
     updatedSince: true,
     list: (query, { client }) => list(resource, query, client),
-    retrieve: (id, { client }, stored?: JsonObject) => retrieve(resource, id, client, stored),
+    retrieve: (id, { client }, stored) => retrieve(resource, id, client, stored),
   };
 }
 

@@ -1,0 +1,108 @@
+import { randomUUID } from 'node:crypto';
+import { expect, test } from 'vitest';
+import { classify } from '../../src/providers/shopify/cost.js';
+import { shopify } from '../../src/providers/shopify/index.js';
+import { contextOf, run } from './end-to-end.js';
+import { daysAgo, resumingEveryPage } from './mock-api.js';
+import { cost, mockShopify, node } from './shopify-mock.js';
+
+const SHOP = 'acme.myshopify.com';
+const BIG = 9007199254740993123n;
+
+const headersOf = (topic, shop = SHOP) => ({
+  'x-shopify-topic': topic,
+  'x-shopify-shop-domain': shop,
+  'x-shopify-webhook-id': randomUUID(),
+  'x-shopify-event-id': 'shared by all topics',
+  'x-shopify-triggered-at': new Date().toISOString(),
+});
+
+async function connected(options = { accessToken: 'token' }) {
+  const mock = await mockShopify();
+  return { ...mock, source: shopify({ secret: 'secret', shop: SHOP, apiBase: mock.url, ...options }) };
+}
+
+test('a webhook prompts a whole read, so that a sweep finds no drift', async () => {
+  const { source, shop, limit } = await connected();
+  const lineItems = [1, 2, 3, 4, 5].map((quantity) => ({ quantity }));
+  shop.nodes = [node('Order', BIG, { lineItems }), node('Order', 2), node('Product', 3), node('Customer', 4)];
+  const app = await run(source);
+  await app.send({ id: BIG, total_price: '10.00' }, headersOf('orders/create'));
+  await app.send({ id: 77, order_id: 2 }, headersOf('refunds/create'));
+  await app.send({ id: 3 }, headersOf('products/update'));
+  await app.send({ id: 4 }, headersOf('customers/update'));
+
+  expect(await app.live('order')).toEqual({ [BIG]: shop.nodes[0], 2: shop.nodes[1] });
+  expect(await app.events()).toHaveLength(4);
+  expect(await app.sweep()).toMatchObject({ checked: 4, repaired: 0 });
+  expect(limit.hits).toBe(1);
+
+  await app.send({ id: 2 }, headersOf('orders/delete'));
+  await app.send({ id: BIG, updated_at: daysAgo(1) }, headersOf('orders/delete'));
+  expect(Object.keys(await app.live('order'))).toEqual([String(BIG)]);
+});
+
+test('catch-up lists only what changed, and a type that is denied does not stop the others', async () => {
+  const { source, shop } = await connected();
+  shop.denied = 'order';
+  shop.nodes = [node('Product', 1), ...[2, 3, 4].map((id) => node('Product', id, { updatedAt: daysAgo(1) }))];
+  const app = await run(source);
+  await app.catchUp(daysAgo(2));
+  expect(Object.keys(await app.live('product'))).toEqual(['2', '3', '4']);
+  expect(await app.sweep()).toMatchObject({ repaired: 1 });
+});
+
+test('an old order that vanishes is deleted only if the app could have seen it', async () => {
+  const { source, shop } = await connected();
+  shop.nodes = [node('Order', 1, { createdAt: daysAgo(61) }), node('Order', 2), node('Product', 3)];
+  const app = await run(source);
+  await app.sweep();
+  shop.nodes = [];
+  await app.sweep();
+  expect(Object.keys(await app.live('order'))).toEqual(['1']);
+  expect(await app.live('product')).toEqual({});
+
+  shop.scopes = ['read_all_orders'];
+  expect(await source.definition.collections.order.retrieve('1', contextOf(source))).toBeUndefined();
+});
+
+test("another shop's events are stored under its name, and never read with our token", async () => {
+  const { source, requests } = await connected();
+  const app = await run(source);
+  await app.send({ id: 1 }, headersOf('products/update', 'other.myshopify.com'));
+  expect(await app.events()).toMatchObject([{ account: 'other.myshopify.com' }]);
+  expect(requests).toEqual([]);
+});
+
+test('pages shrink until they are affordable, and resume', async () => {
+  const { source, shop, requests } = await connected({
+    accessToken: 'token',
+    fields: { product: 'seo { title }' },
+  });
+  shop.largestPage = 10;
+  shop.nodes = [1, 2, 3].map((id) => node('Product', id));
+  const { list } = source.definition.collections.product;
+  expect(await resumingEveryPage(list, contextOf(source))).toEqual(shop.nodes);
+  expect(requests[0].body).toContain('seo { title }');
+});
+
+test('waits for the cost bucket before it is throttled', () => {
+  expect(classify({ body: { extensions: cost(100) } }).waitMs).toBe(80);
+  expect(classify({ body: { extensions: cost(500) } }).waitMs).toBeUndefined();
+  expect(classify({ body: undefined }).waitMs).toBeUndefined();
+});
+
+test('client credentials are traded for a token, and again when it is refused', async () => {
+  const { source, shop, requests } = await connected({ clientId: 'app', clientSecret: 'app-secret' });
+  const context = contextOf(source);
+  await source.definition.probe(context);
+  shop.token = 'the next token';
+  await source.definition.probe(context);
+  expect(requests.at(-1).headers['x-shopify-access-token']).toBe('the next token');
+});
+
+test('names each bad option', () => {
+  expect(() => shopify({ secret: 's', shop: 'https://acme.com', fields: { orders: 'email' } })).toThrow(
+    /"fields".*"shop".*myshopify/s,
+  );
+});
