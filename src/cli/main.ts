@@ -4,14 +4,17 @@ import { Command } from 'commander';
 import { SettingsError } from '../config/problems.js';
 import { codeOf, messageOf } from '../telemetry/failure.js';
 import * as connect from './connect.js';
+import * as demo from './demo.js';
 import * as doctor from './doctor.js';
 import * as erase from './erase.js';
+import * as events from './events.js';
 import * as init from './init.js';
 import * as migrate from './migrate.js';
 import { printError } from './output.js';
 import * as reconcile from './reconcile.js';
 import * as send from './send.js';
 import * as serve from './serve.js';
+import * as status from './status.js';
 
 const manifest = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 
@@ -31,10 +34,13 @@ Examples:
   hookmend reconcile --full           repair whatever webhooks missed`,
   );
 
+demo.register(program);
 init.register(program);
 serve.register(program);
 reconcile.register(program);
 send.register(program);
+status.register(program);
+events.register(program);
 migrate.register(program);
 doctor.register(program);
 erase.register(program);

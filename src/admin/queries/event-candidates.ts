@@ -4,7 +4,7 @@ import { limits } from '../../limits.js';
 import type { SeqRange } from '../../mirror/inbox-store.js';
 import { matchesPattern } from '../../providers/type-pattern.js';
 import { type EventFilter, isInPeriod } from './event-filter.js';
-import type { EventState } from './event-state.js';
+import type { EventState } from './state-names.js';
 import { storedTypes } from './types.js';
 
 /** One index's way to name, newest first, every event that may pass a filter. */

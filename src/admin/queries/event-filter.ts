@@ -1,7 +1,8 @@
 import { and, type SQL, sql } from 'drizzle-orm';
 import type { Origin } from '../../db/schema/index.js';
 import { toLike } from '../../work/pattern.js';
-import { deliveriesOfEvent, type EventState, stateOfEvent } from './event-state.js';
+import { deliveriesOfEvent, stateOfEvent } from './event-state.js';
+import type { EventState } from './state-names.js';
 
 export interface EventFilter {
   source?: string;

@@ -1,7 +1,5 @@
 import { type SQL, sql } from 'drizzle-orm';
-
-export const eventStates = ['pending', 'retrying', 'dead', 'done', 'discarded', 'ignored'] as const;
-export type EventState = (typeof eventStates)[number];
+import type { EventState } from './state-names.js';
 
 /** The deliveries of the row `events`. The halves differ only so that each can use its partial index. */
 export const deliveriesOfEvent = sql`(

@@ -18,6 +18,7 @@ export const summaryColumns = {
   objectType: events.objectType,
   objectId: events.objectId,
   customer: events.customer,
+  prunedAt: events.prunedAt,
 };
 
 /** A page is cut short once the search has passed both of these. */

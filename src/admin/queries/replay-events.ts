@@ -1,4 +1,4 @@
-import { discard, replay } from '../../deliver/replay.js';
+import { discard, type ReplayFilter, replay } from '../../deliver/replay.js';
 import type { Runtime } from '../../sources/active-source.js';
 import type { EventFilter } from './event-filter.js';
 import { collectEvents } from './list-events.js';
@@ -11,15 +11,13 @@ export interface Selection extends EventFilter {
   eventId?: string;
   /** Only this many of the newest events that match. */
   limit?: number;
+  dryRun?: boolean;
 }
 
 export interface ReplayOptions {
   includeSucceeded?: boolean;
   moveTo?: string;
-  dryRun?: boolean;
 }
-
-type WorkFilter = Parameters<typeof discard>[1];
 
 export const MOST_SELECTED = 1000;
 
@@ -37,10 +35,13 @@ export async function replayEvents(
   return total;
 }
 
-export async function discardEvents(runtime: Runtime, selection: Selection): Promise<Discarded> {
-  const total = { deliveries: 0, events: 0 };
+export async function discardEvents(
+  runtime: Runtime,
+  { dryRun = false, ...selection }: Selection,
+): Promise<Discarded> {
+  const total = { deliveries: 0, events: 0, dryRun };
   for (const filter of await workFilters(runtime, selection)) {
-    const counts = await discard(runtime, filter);
+    const counts = await discard(runtime, { ...filter, dryRun });
     total.deliveries += counts.deliveries;
     total.events += counts.events;
   }
@@ -48,7 +49,7 @@ export async function discardEvents(runtime: Runtime, selection: Selection): Pro
 }
 
 /** One filter where the queue can apply the selection itself, or else one for each event that it lists. */
-async function workFilters({ db }: Runtime, selection: Selection): Promise<WorkFilter[]> {
+async function workFilters({ db }: Runtime, selection: Selection): Promise<ReplayFilter[]> {
   const { eventId, limit, state, origin, search, ...direct } = selection;
   const filter = { ...direct, eventId, deadOnly: state === 'dead' };
   if (eventId) filter.source = (await locateEvent(db, eventId, direct.source)).source;
@@ -64,7 +65,7 @@ async function workFilters({ db }: Runtime, selection: Selection): Promise<WorkF
     );
   }
   return items
-    .filter(({ id }) => id === (eventId ?? id))
+    .filter(({ id, prunedAt }) => id === (eventId ?? id) && !prunedAt)
     .reverse()
     .map(({ id, source }) => ({ ...filter, eventId: id, source }));
 }

@@ -52,7 +52,6 @@ export async function showEvent({ db, sources }: Runtime, id: string, source?: s
       occurredAt: events.occurredAt,
       mode: events.mode,
       apiVersion: events.apiVersion,
-      prunedAt: events.prunedAt,
       body: events.body,
       processing: { failures: inbox.failures, lastError: inbox.lastError, nextAttemptAt: inbox.runAt },
     })

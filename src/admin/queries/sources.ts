@@ -1,5 +1,5 @@
 import { holds, type JobKind, jobs } from '../../db/schema/index.js';
-import { scheduledJobs } from '../../reconcile/schedule.js';
+import { jobKindsOf, scheduledJobs } from '../../reconcile/schedule.js';
 import type { Runtime } from '../../sources/active-source.js';
 import { requestRun } from '../../work/run-requests.js';
 import { QueryError } from './query-error.js';
@@ -37,7 +37,7 @@ export async function runNow(
 ): Promise<void> {
   const source = runtime.sources.get(name);
   if (!source) throw new QueryError('unknown_source', 'No source has that name.');
-  if (!(await scheduledJobs(runtime)).some((job) => job.source === name && job.kind === kind)) {
+  if (!jobKindsOf(source).includes(kind)) {
     const withoutApi = source.client ? undefined : source.definition.withoutApi;
     throw new QueryError('not_readable', withoutApi ?? `${name} has nothing to list in a ${kind}.`);
   }
@@ -47,7 +47,7 @@ export async function runNow(
 async function listJobs(runtime: Runtime): Promise<(Job & { source: string })[]> {
   const stored = await runtime.db.orm.select().from(jobs);
   return Promise.all(
-    (await scheduledJobs(runtime)).map(async ({ source, kind, cron, nextRun }) => {
+    scheduledJobs(runtime).map(async ({ source, kind, cron, nextRun }) => {
       const latest = await listRuns(runtime.db, { source, kind, dryRun: false }, { limit: 1 });
       const requested = stored.some((job) => job.source === source && job.kind === kind && job.requested);
       return { source, kind, cron, requested, nextRunAt: nextRun ?? null, lastRun: latest.items[0] ?? null };

@@ -1,11 +1,11 @@
 import { z } from 'zod';
 import { origins } from '../../../db/schema/index.js';
 import type { Runtime } from '../../../sources/active-source.js';
-import { eventStates } from '../../queries/event-state.js';
 import { listEvents } from '../../queries/list-events.js';
 import { discardEvents, MOST_SELECTED, replayEvents } from '../../queries/replay-events.js';
 import { Discarded, EventDetail, EventSummary, Replayed } from '../../queries/shapes/events.js';
 import { showEvent } from '../../queries/show-event.js';
+import { eventStates } from '../../queries/state-names.js';
 import { name, time } from '../inputs.js';
 import { byNumber, pageAnswer, pageSchema, pagingBy } from '../paging.js';
 import type { Api } from '../typed-api.js';
@@ -31,12 +31,12 @@ const Selection = Filter.extend({
     .max(MOST_SELECTED)
     .optional()
     .describe('Only this many of the newest events that match'),
+  dryRun: z.boolean().optional().describe('Count, and change nothing'),
 });
 
 const Replay = Selection.extend({
   includeSucceeded: z.boolean().optional().describe('Also run again what has succeeded'),
   moveTo: name.optional().describe("Hand a removed consumer's work to this one"),
-  dryRun: z.boolean().optional().describe('Count, and change nothing'),
 });
 
 export function addEventRoutes(api: Api, runtime: Runtime): void {

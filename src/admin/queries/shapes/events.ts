@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { attempts, deliveryStates, origins } from '../../../db/schema/index.js';
-import { eventStates } from '../event-state.js';
+import { eventStates } from '../state-names.js';
 
 export const EventSummary = z.object({
   source: z.string(),
@@ -13,6 +13,7 @@ export const EventSummary = z.object({
   objectType: z.string().nullable(),
   objectId: z.string().nullable(),
   customer: z.string().nullable(),
+  prunedAt: z.date().nullable().describe('When retention or erasure removed the payload'),
 });
 export type EventSummary = z.infer<typeof EventSummary>;
 
@@ -40,7 +41,6 @@ export const EventDetail = EventSummary.extend({
   occurredAt: z.date().nullable(),
   mode: z.enum(['live', 'test']).nullable(),
   apiVersion: z.string().nullable(),
-  prunedAt: z.date().nullable().describe('When retention or erasure removed the payload'),
   payload: z.unknown().describe('The parsed body; its text if it cannot be parsed; null once pruned'),
   processing: z
     .object({ failures: z.int(), lastError: z.string().nullable(), nextAttemptAt: z.date().nullable() })
@@ -68,11 +68,11 @@ export type DeadDelivery = z.infer<typeof DeadDelivery>;
 export const Discarded = z.object({
   deliveries: z.int(),
   events: z.int().describe('Events that had failed before reaching any consumer'),
+  dryRun: z.boolean(),
 });
 export type Discarded = z.infer<typeof Discarded>;
 
 export const Replayed = Discarded.extend({
   alreadySucceeded: z.int().describe('Deliveries left alone because they had succeeded'),
-  dryRun: z.boolean(),
 });
 export type Replayed = z.infer<typeof Replayed>;

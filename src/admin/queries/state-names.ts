@@ -1,0 +1,3 @@
+// Apart from the SQL that derives them, so that the CLI's help loads no database code.
+export const eventStates = ['pending', 'retrying', 'dead', 'done', 'discarded', 'ignored'] as const;
+export type EventState = (typeof eventStates)[number];

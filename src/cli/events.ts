@@ -1,0 +1,189 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import type { EventFilter } from '../admin/queries/event-filter.js';
+import type { ReplayOptions, Selection } from '../admin/queries/replay-events.js';
+import type { Discarded, EventDetail, EventSummary } from '../admin/queries/shapes/events.js';
+import { eventStates } from '../admin/queries/state-names.js';
+import { parseSince } from '../config/since.js';
+import type { Runtime } from '../sources/active-source.js';
+import { messageOf } from '../telemetry/failure.js';
+import { print, printError, printJson, printTable, safeText } from './output.js';
+
+interface Flags extends Omit<EventFilter, 'consumer'> {
+  handler?: string;
+  limit?: number;
+  dryRun?: boolean;
+  json?: boolean;
+}
+
+const DEFAULT_LIMIT = 50;
+
+export function register(program: Command): void {
+  const events = program
+    .command('events')
+    .summary('list, show, replay or discard stored events')
+    .description('Works on the database, with or without a running server.')
+    .addHelpText(
+      'after',
+      `
+Examples:
+  hookmend events list --state dead --since 2d
+  hookmend events show evt_123
+  hookmend events replay --state dead --handler credit --dry-run
+  hookmend events replay evt_123 --include-succeeded`,
+    );
+
+  withFilters(events.command('list'))
+    .description(`list events, newest first, ${DEFAULT_LIMIT} unless --limit says otherwise`)
+    .addHelpText('after', "\nExample:\n  hookmend events list --type 'invoice.*' --search cus_123")
+    .action(list);
+
+  events
+    .command('show')
+    .description('show an event with its payload, deliveries and attempts')
+    .argument('<id>', "the provider's event ID", text)
+    .option('--source <name>', 'needed where two sources used the ID', text)
+    .option('--json', 'print JSON')
+    .addHelpText('after', '\nExample:\n  hookmend events show evt_123 --json | jq .payload')
+    .action(show);
+
+  withFilters(events.command('replay'))
+    .description('queue the deliveries of one event, or of all that match, for a worker to run again')
+    .argument('[id]', "the provider's event ID", text)
+    .option('--include-succeeded', 'also run again what has succeeded')
+    .option('--move-to <name>', "hand --handler's unfinished work to this one, after a rename", text)
+    .option('--dry-run', 'count, and change nothing')
+    .addHelpText('after', '\nExample:\n  hookmend events replay --handler old-name --move-to new-name')
+    .action(replay);
+
+  withFilters(events.command('discard'))
+    .description("give up on dead work, or on a removed handler's waiting work")
+    .argument('[id]', "the provider's event ID", text)
+    .option('--dry-run', 'count, and change nothing')
+    .addHelpText('after', '\nExample:\n  hookmend events discard --state dead --until 30d')
+    .action(discard);
+}
+
+function withFilters(command: Command): Command {
+  return command
+    .option('--source <name>', 'only this source', text)
+    .option('--type <type>', 'only this event type; takes *', text)
+    .addOption(new Option('--state <state>', 'only events in this state').choices(eventStates))
+    .option('--handler <name>', 'only this handler or destination', text)
+    .option('--search <id>', 'only this event, object or customer ID', text)
+    .option('--since <time>', 'received from then on: a span such as 2h, or a date', time)
+    .option('--until <time>', 'received before then', time)
+    .option('--limit <count>', 'only this many of the newest', count)
+    .option('--json', 'print JSON');
+}
+
+async function list({ json, handler, limit = DEFAULT_LIMIT, ...filter }: Flags): Promise<void> {
+  const { collectEvents } = await import('../admin/queries/list-events.js');
+  const { items, next } = await withRuntime(({ db }) =>
+    collectEvents(db, { ...filter, consumer: handler }, limit),
+  );
+  if (json) printJson(items);
+  else if (items.length === 0) print('No event matches.');
+  else printEvents(items);
+  if (next !== undefined) printError(`These are the newest ${limit}. For more, raise --limit.`);
+}
+
+async function show(id: string, { source, json }: Flags): Promise<void> {
+  const { showEvent } = await import('../admin/queries/show-event.js');
+  const event = await withRuntime((runtime) => showEvent(runtime, id, source));
+  if (json) printJson(event);
+  else printEvent(event);
+}
+
+async function replay(eventId: string | undefined, flags: Flags & ReplayOptions): Promise<void> {
+  const { replayEvents } = await import('../admin/queries/replay-events.js');
+  const counts = await withRuntime((runtime) => replayEvents(runtime, selectionOf(eventId, flags)));
+  if (flags.json) printJson(counts);
+  else print(`${counts.dryRun ? 'Would queue' : 'Queued'} ${workOf(counts)}.`);
+  if (counts.alreadySucceeded === 0) return;
+  printError(
+    `Already succeeded, and left alone: ${counts.alreadySucceeded}. --include-succeeded runs those again.`,
+  );
+  // Someone who names one event expects it to run.
+  if (eventId && !counts.dryRun && counts.deliveries + counts.events === 0) process.exitCode = 1;
+}
+
+async function discard(eventId: string | undefined, flags: Flags): Promise<void> {
+  const { discardEvents } = await import('../admin/queries/replay-events.js');
+  const counts = await withRuntime((runtime) => discardEvents(runtime, selectionOf(eventId, flags)));
+  if (flags.json) printJson(counts);
+  else print(`${counts.dryRun ? 'Would discard' : 'Discarded'} ${workOf(counts)}.`);
+}
+
+async function withRuntime<Result>(work: (runtime: Runtime) => Promise<Result>): Promise<Result> {
+  const { withApp } = await import('./with-app.js');
+  return withApp(({ runtime }) => work(runtime));
+}
+
+function selectionOf(eventId: string | undefined, { json: _, handler, ...flags }: Flags): Selection {
+  return { ...flags, eventId, consumer: handler };
+}
+
+function workOf({ deliveries, events }: Discarded): string {
+  const unprocessed = events > 0 ? ` and ${events} unprocessed ${events === 1 ? 'event' : 'events'}` : '';
+  return `${deliveries} ${deliveries === 1 ? 'delivery' : 'deliveries'}${unprocessed}`;
+}
+
+function printEvents(events: EventSummary[]): void {
+  printTable(
+    ['RECEIVED', 'SOURCE', 'ID', 'TYPE', 'STATE', 'ORIGIN', 'OBJECT'],
+    events.map((event) => [
+      event.receivedAt,
+      event.source,
+      event.id,
+      event.type,
+      event.state,
+      event.origin,
+      event.objectId,
+    ]),
+  );
+}
+
+function printEvent(event: EventDetail): void {
+  const { processing, deliveries, prunedAt, payload } = event;
+  printEvents([event]);
+  if (processing?.lastError)
+    print(`\nProcessing failed (${processing.failures}): ${safeText(processing.lastError)}`);
+  for (const { consumer, state, nextAttemptAt, lastError, attempts } of deliveries) {
+    print(`\n${safeText(consumer)}: ${state}${nextAttemptAt ? `, due ${nextAttemptAt.toISOString()}` : ''}`);
+    if (attempts.length > 0) {
+      printTable(
+        ['ATTEMPT', 'FINISHED', 'OUTCOME', 'MS', 'HTTP', 'DETAIL'],
+        attempts.map((one) => [
+          one.number,
+          one.finishedAt,
+          one.outcome,
+          one.durationMs,
+          one.status,
+          one.detail,
+        ]),
+      );
+    } else if (lastError) print(safeText(lastError));
+  }
+  print();
+  if (prunedAt) print(`Retention or erasure removed the payload at ${prunedAt.toISOString()}.`);
+  else printJson(payload);
+}
+
+/** An unset shell variable must not turn a filter into none. */
+function text(value: string): string {
+  if (value === '') throw new InvalidArgumentError('It is empty.');
+  return value;
+}
+
+function time(value: string): Date {
+  try {
+    return parseSince(value);
+  } catch (error) {
+    throw new InvalidArgumentError(messageOf(error));
+  }
+}
+
+function count(value: string): number {
+  if (!/^[1-9]\d{0,6}$/.test(value)) throw new InvalidArgumentError('Give a whole number from 1 to 9999999.');
+  return Number(value);
+}

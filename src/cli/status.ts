@@ -1,0 +1,82 @@
+import type { Command } from 'commander';
+import type { Overview } from '../admin/queries/shapes/overview.js';
+import { print, printJson, printTable, safeText } from './output.js';
+
+const HOURS = 24;
+
+export function register(program: Command): void {
+  program
+    .command('status')
+    .summary('say whether anything is wrong')
+    .description(
+      "Prints the dashboard's overview: the verdict, the backlog, the last 24 hours of each source, and reconciliation. It reads the database, and needs no running server.",
+    )
+    .option('--check', 'exit 1 if there is a problem')
+    .option('--json', 'print the overview as JSON')
+    .addHelpText('after', '\nExamples:\n  hookmend status\n  hookmend status --json | jq .verdict')
+    .action(status);
+}
+
+async function status({ check, json }: { check?: boolean; json?: boolean }): Promise<void> {
+  const { withApp } = await import('./with-app.js');
+  const { readOverview } = await import('../admin/queries/overview.js');
+  await withApp(async ({ runtime }) => {
+    const overview = await readOverview(runtime, HOURS);
+    if (json) printJson(overview);
+    else printOverview(overview);
+    if (check && overview.problems.length > 0) process.exitCode = 1;
+  });
+}
+
+function printOverview({ verdict, problems, backlog, dead, sources, consumers }: Overview): void {
+  print(verdict.message);
+  for (const { severity, message, remedy } of problems) {
+    print(`  ${severity.padEnd(9)} ${safeText(message)}\n            ${safeText(remedy)}`);
+  }
+  const waited =
+    backlog.oldestAt && Math.max(0, Math.round((Date.now() - backlog.oldestAt.getTime()) / 1000));
+  const age = waited === null ? '' : `; the oldest has waited ${waited} s`;
+  print(`\nBacklog: events ${backlog.events}, deliveries ${backlog.deliveries}${age}`);
+  print(`Dead:    events ${dead.events}, deliveries ${dead.deliveries}`);
+
+  printSection(
+    ['SOURCE', `RECEIVED (${HOURS} H)`, 'RECOVERED', 'REJECTED', 'API CALLS (30 D)'],
+    sources.map(({ name, activity: { totals }, apiCalls }) => [
+      name,
+      totals.received,
+      totals.recovered,
+      totals.rejected,
+      apiCalls,
+    ]),
+  );
+  printSection(
+    ['RECONCILIATION', 'LAST RUN', 'STATUS', 'NEXT RUN'],
+    sources.flatMap(({ name, jobs }) =>
+      jobs.map(({ kind, lastRun, requested, nextRunAt }) => [
+        `${name} ${kind}`,
+        lastRun?.startedAt,
+        lastRun?.status,
+        requested ? 'requested' : (nextRunAt ?? 'off'),
+      ]),
+    ),
+  );
+  printSection(
+    ['HANDLER OR DESTINATION', 'STATE', 'WAITING', 'RETRYING', 'DEAD'],
+    consumers.map((consumer) => {
+      const state = consumer.running ? 'active' : 'not running';
+      return [
+        consumer.name,
+        consumer.paused ? 'paused' : state,
+        consumer.pending,
+        consumer.retrying,
+        consumer.dead,
+      ];
+    }),
+  );
+}
+
+function printSection(...[headings, rows]: Parameters<typeof printTable>): void {
+  if (rows.length === 0) return;
+  print();
+  printTable(headings, rows);
+}
