@@ -1,5 +1,5 @@
-import { randomBytes } from 'node:crypto';
 import type { JsonObject } from '../../json/exact.js';
+import { sampleId } from '../sample.js';
 import { SDK_API_VERSION } from './api-version.js';
 import { idPrefixOf, sampleObject } from './sample-objects.js';
 
@@ -39,7 +39,7 @@ export function sampleEvent(
   livemode: boolean,
   apiVersion: string = SDK_API_VERSION,
 ): JsonObject {
-  const id = sampleId('evt');
+  const id = sampleId('evt_');
   if (/^v[12]\./.test(type)) {
     return {
       id,
@@ -53,7 +53,7 @@ export function sampleEvent(
   const created = Math.floor(Date.now() / 1000);
   const objectType =
     OBJECT_TYPES.find(([prefix]) => type.startsWith(prefix))?.[1] ?? type.replace(/\.[^.]*$/, '');
-  const usual = sampleObject(objectType, { id: sampleId(idPrefixOf(objectType)), created, livemode });
+  const usual = sampleObject(objectType, { id: sampleId(`${idPrefixOf(objectType)}_`), created, livemode });
   const object = { ...usual, ...('customer' in usual && { customer: 'cus_sample' }), ...OUTCOMES.get(type) };
   return {
     id,
@@ -66,8 +66,4 @@ export function sampleEvent(
     request: null,
     type,
   };
-}
-
-function sampleId(prefix: string): string {
-  return `${prefix}_sample${randomBytes(8).toString('hex')}`;
 }
