@@ -1,0 +1,25 @@
+import { randomBytes } from 'node:crypto';
+import { join } from 'node:path';
+import { knownVariables } from '../config/load.js';
+import { Report } from '../config/problems.js';
+import { defaultSettings, type Settings } from '../config/settings.js';
+import { readSettings } from '../config/variables.js';
+
+const HONOURED = ['PORT', 'ADMIN_TOKEN', 'DATA_DIR', 'LOG_LEVEL'];
+
+/** Also takes every other setting out of the environment, so that the demo can reach nothing real. */
+export function demoSettings(): Settings & { adminToken: string } {
+  for (const variable of knownVariables) {
+    if (!HONOURED.includes(variable)) delete process.env[variable];
+  }
+  process.env.DATA_DIR ||= defaultSettings.dataDir;
+  process.env.LOG_LEVEL ||= 'silent';
+  const report = new Report();
+  const settings = readSettings({ host: '127.0.0.1' }, report);
+  report.throwIfProblems();
+  return {
+    ...settings,
+    dataDir: join(settings.dataDir, 'demo'),
+    adminToken: settings.adminToken ?? randomBytes(16).toString('hex'),
+  };
+}

@@ -1,0 +1,77 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { reconcile } from '../reconcile/reconcile.js';
+import type { Runtime } from '../sources/active-source.js';
+import type { StripeSimulator } from '../testing/index.js';
+import { type Counts, countRows, countWrongObjects } from './figures.js';
+import { driftSilently, signUp } from './shop.js';
+
+export interface Stage {
+  runtime: Runtime;
+  account: StripeSimulator;
+  webhookUrl: string;
+  say(line?: string): void;
+  signal: AbortSignal;
+}
+
+const CUSTOMERS = 50;
+const MISHAPS = { drop: 0.15, double: 0.1, reorder: true, concurrency: 4 };
+const TRICKLE_MS = 3000;
+const SIGN_UPS_BETWEEN_CATCH_UPS = 10;
+
+/** Loses webhooks, then changes objects silently, and mends both. */
+export async function tellStory(stage: Stage): Promise<void> {
+  const { runtime, account, webhookUrl, say } = stage;
+  // A first sweep only imports. With that done, whatever a later one finds is a repair.
+  await mend(stage, { full: true });
+
+  for (let customer = 0; customer < CUSTOMERS; customer++) signUp(account, { withEmail: customer !== 7 });
+  const made = account.events.length;
+  const { dropped, doubled } = await account.deliverPending(webhookUrl, MISHAPS);
+  const first = await figures(stage);
+  say(
+    `1. Webhooks   Stripe made ${made} events, dropped ${dropped.length}, sent ${doubled.length} twice and shuffled them.`,
+  );
+  say(
+    `              ${first.received} arrived and were stored once each. ${made - first.received} are missing, and ${first.wrong} objects are wrong.`,
+  );
+
+  await mend(stage, { full: false });
+  const second = await figures(stage);
+  const stored = second.received + second.recovered;
+  say(`2. Catch-up   Recovered ${second.recovered} events from Stripe's event list.`);
+  say(`              ${stored} of ${made} are stored, and ${second.wrong} objects are wrong.`);
+
+  driftSilently(account);
+  const drifted = await countWrongObjects(runtime.db, account);
+  await mend(stage, { full: true });
+  const third = await figures(stage);
+  say(`3. Sweep      ${drifted} objects drifted at Stripe with no event at all.`);
+  say(`              The sweep repaired ${third.repaired}, and ${third.wrong} objects are wrong.`);
+  say(`4. Handlers   Wrote ${third.payments} payments for ${third.paidInvoices} paid invoices.`);
+  say(`              ${third.dead} delivery is dead on purpose: see why in the dashboard.`);
+}
+
+/** Keeps the dashboard alive until the signal. */
+export async function trickle(stage: Stage): Promise<void> {
+  const { account, webhookUrl, signal } = stage;
+  for (let signUps = 1; ; signUps++) {
+    await sleep(TRICKLE_MS, undefined, { signal });
+    signUp(account);
+    await account.deliverPending(webhookUrl, MISHAPS);
+    if (signUps % SIGN_UPS_BETWEEN_CATCH_UPS === 0) await reconcile(stage.runtime, { signal });
+  }
+}
+
+async function mend({ runtime, signal }: Stage, { full }: { full: boolean }): Promise<void> {
+  const { runs } = await reconcile(runtime, { full, signal });
+  signal.throwIfAborted();
+  const broken = runs.find((run) => run.error);
+  if (broken) throw new Error(`The demo's reconciliation failed: ${broken.error}`);
+}
+
+/** What the database holds once its backlog is worked off. */
+async function figures({ runtime, account, signal }: Stage): Promise<Counts & { wrong: number }> {
+  let counts = await countRows(runtime.db);
+  for (; counts.backlog > 0; counts = await countRows(runtime.db)) await sleep(50, undefined, { signal });
+  return { ...counts, wrong: await countWrongObjects(runtime.db, account) };
+}
