@@ -39,7 +39,7 @@ export function daysAgo(days) {
 /** Every item of a listing, read by a new pass for each page, as after a crash. */
 export async function resumingEveryPage(list, context, query = {}) {
   const items = [];
-  let resumeFrom;
+  let resumeFrom: string | undefined;
   do {
     for await (const page of list({ ...query, resumeFrom }, context)) {
       items.push(...page.items);

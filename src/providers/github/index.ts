@@ -61,7 +61,10 @@ export function github(options: GithubOptions = {}): Source {
             classify,
           },
         }
-      : { withoutApi: 'Set GITHUB_TOKEN, with GITHUB_HOOKS to catch up and GITHUB_REPOSITORIES to sweep.' }),
+      : {
+          withoutApi:
+            'Cannot reconcile: set GITHUB_TOKEN, with GITHUB_HOOKS to catch up and GITHUB_REPOSITORIES to sweep.',
+        }),
     probe: ({ client }) => client.get(probePath),
     sample: ({ type = 'ping' }) => {
       const [event = type, action] = type.split('.');
