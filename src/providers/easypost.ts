@@ -59,7 +59,7 @@ export function easypost(options: EasypostOptions = {}): Source {
     events,
     ...(apiKey
       ? { api: { baseUrl: apiBase, auth: basic(apiKey), rateLimit: { perSecond: 5 } } }
-      : { withoutApi: 'Cannot reconcile: set EASYPOST_API_KEY.' }),
+      : { withoutApi: 'Set EASYPOST_API_KEY.' }),
     probe: ({ client }) => client.get('/v2/events?page_size=1'),
     sample: ({ type = 'tracker.updated' }) =>
       signedSample(verify, {

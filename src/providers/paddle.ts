@@ -102,7 +102,7 @@ export function paddle(options: PaddleOptions = {}): Source {
             rateLimit: { perSecond: 3.5, burst: 30 },
           },
         }
-      : { withoutApi: 'Cannot reconcile: set PADDLE_API_KEY.' }),
+      : { withoutApi: 'Set PADDLE_API_KEY.' }),
     probe: ({ client }) => client.get('/events?per_page=1'),
     sample: ({ type = 'customer.updated' }) => signedSample(verify, sampleEvent(type)),
   });

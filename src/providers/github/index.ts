@@ -62,8 +62,7 @@ export function github(options: GithubOptions = {}): Source {
           },
         }
       : {
-          withoutApi:
-            'Cannot reconcile: set GITHUB_TOKEN, with GITHUB_HOOKS to catch up and GITHUB_REPOSITORIES to sweep.',
+          withoutApi: 'Set GITHUB_TOKEN, with GITHUB_HOOKS to catch up and GITHUB_REPOSITORIES to sweep.',
         }),
     probe: ({ client }) => client.get(probePath),
     sample: ({ type = 'ping' }) => {

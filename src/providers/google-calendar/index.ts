@@ -70,7 +70,7 @@ export function googleCalendar(options: GoogleCalendarOptions = {}): Source {
         }
       : {
           withoutApi:
-            'Cannot reconcile: set GOOGLE_CALENDAR_CLIENT_EMAIL and GOOGLE_CALENDAR_PRIVATE_KEY, or GOOGLE_CALENDAR_CLIENT_ID and GOOGLE_CALENDAR_CLIENT_SECRET.',
+            'Set GOOGLE_CALENDAR_CLIENT_EMAIL and GOOGLE_CALENDAR_PRIVATE_KEY, or GOOGLE_CALENDAR_CLIENT_ID and GOOGLE_CALENDAR_CLIENT_SECRET.',
         }),
     probe: ({ client }) => client.get(eventsPath, { query: { maxResults: 1 }, operation: 'probe' }),
     sample: ({ type = 'exists' }) => {

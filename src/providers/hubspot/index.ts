@@ -56,7 +56,7 @@ export function hubspot(options: HubspotOptions = {}): Source {
             classify,
           },
         }
-      : { withoutApi: 'Cannot reconcile: set HUBSPOT_ACCESS_TOKEN.' }),
+      : { withoutApi: 'Set HUBSPOT_ACCESS_TOKEN.' }),
     probe: ({ client }) => client.get('/account-info/v3/details'),
     sample: ({ type = 'contact.propertyChange', url }) =>
       signedSample(verify, [sampleEvent(type, portalId)], { url }),

@@ -72,7 +72,7 @@ export function paypal(options: PaypalOptions = {}): Source {
         }
       : {
           withoutApi:
-            'Cannot reconcile: set PAYPAL_CLIENT_ID and PAYPAL_CLIENT_SECRET. Until then events are not read back either, and PayPal signs only a checksum of their bodies.',
+            'Set PAYPAL_CLIENT_ID and PAYPAL_CLIENT_SECRET. Until then events are not read back either, and PayPal signs only a checksum of their bodies.',
         }),
     probe: ({ client }) => client.get(`${EVENTS}?page_size=1`),
     sample: () => {

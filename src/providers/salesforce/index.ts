@@ -92,7 +92,7 @@ export function salesforce(options: SalesforceOptions = {}): Source {
         }
       : {
           withoutApi:
-            'Cannot reconcile: set SALESFORCE_API_BASE, SALESFORCE_CLIENT_ID, SALESFORCE_CLIENT_SECRET and SALESFORCE_OBJECTS.',
+            'Set SALESFORCE_API_BASE, SALESFORCE_CLIENT_ID, SALESFORCE_CLIENT_SECRET and SALESFORCE_OBJECTS.',
         }),
     probe: ({ client }) => client.get(`/sobjects/${objects[0]}`),
     sample: ({ type = objects[0] ?? 'Account', url }) =>

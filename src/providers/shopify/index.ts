@@ -90,7 +90,7 @@ export function shopify(options: ShopifyOptions = {}): Source {
         }
       : {
           withoutApi:
-            'Cannot reconcile: set SHOPIFY_SHOP, with SHOPIFY_ACCESS_TOKEN or with SHOPIFY_CLIENT_ID and SHOPIFY_CLIENT_SECRET.',
+            'Set SHOPIFY_SHOP, with SHOPIFY_ACCESS_TOKEN or with SHOPIFY_CLIENT_ID and SHOPIFY_CLIENT_SECRET.',
         }),
     probe: ({ client }) => client.graphql('/graphql.json', { query: '{ shop { id } }' }),
     sample: ({ type = 'orders/create' }) => {
