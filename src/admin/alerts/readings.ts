@@ -101,11 +101,14 @@ const SOURCES = `
       from ${RECENT_CATCH_UPS} where notes @> '[{"code": "gap"}]' order by started_at desc`)} as gap
   from hookmend.sources where name = any ($1) order by name`;
 
+// A run that a shutdown or a crash cut off is resumed, and says nothing of the provider.
 const JOBS = `
   select source, kind, coalesce(lease_until > now(), false) as running, ${age('succeeded_at')} as "sinceSuccess",
     ${one(`
       select status, error from hookmend.runs
-      where (source, kind) = (job.source, job.kind) and not dry_run and status <> 'running' order by id desc`)} as "lastRun"
+      where (source, kind) = (job.source, job.kind) and not dry_run and status <> 'running'
+        and coalesce(error, '') !~ 'interrupted by a shutdown|^its runner died'
+      order by id desc`)} as "lastRun"
   from hookmend.jobs as job where source = any ($1) order by source, kind`;
 
 const STREAKS = `

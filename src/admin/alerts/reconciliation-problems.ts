@@ -1,5 +1,6 @@
 import { scheduledJobs } from '../../reconcile/schedule.js';
 import type { Runtime } from '../../sources/active-source.js';
+import { longestPause } from './longest-pause.js';
 import { counted, duration, type Problem, problem } from './problem.js';
 import type { Readings } from './readings.js';
 
@@ -9,7 +10,7 @@ const SHOW_GAP_SECONDS = 3600;
 
 /** What keeps reconciliation from making the mirror right. */
 export function* reconciliationProblems(runtime: Runtime, readings: Readings): Iterable<Problem> {
-  for (const { source, kind, periodMs } of scheduledJobs(runtime)) {
+  for (const { source, kind, cron, periodMs } of scheduledJobs(runtime)) {
     const job = readings.jobs.find((known) => known.source === source && known.kind === kind);
     const since = job?.sinceSuccess ?? readings.sources.find(({ name }) => name === source)?.age ?? 0;
     if (job?.lastRun?.status === 'failed') {
@@ -19,7 +20,7 @@ export function* reconciliationProblems(runtime: Runtime, readings: Readings): I
         `The last ${kind} of ${source} failed: ${job.lastRun.error}`,
         `Run \`hookmend doctor\`, fix the cause, then \`hookmend reconcile ${source}${kind === 'sweep' ? ' --full' : ''}\`.`,
       );
-    } else if (periodMs && !job?.running && since > (2 * periodMs) / 1000 + GRACE_SECONDS) {
+    } else if (periodMs && !job?.running && since > overdueAfter(cron, periodMs / 1000)) {
       yield problem(
         'reconciliation_overdue',
         `${source}:${kind}`,
@@ -46,4 +47,10 @@ export function* reconciliationProblems(runtime: Runtime, readings: Readings): I
       );
     }
   }
+}
+
+/** Two runs were missed. The period is that of the next few runs, which may all come before tonight's pause. */
+function overdueAfter(cron: string, period: number): number {
+  const pause = longestPause(cron);
+  return 2 * period + (pause > period ? pause : 0) + GRACE_SECONDS;
 }

@@ -28,8 +28,8 @@ export class Watch {
         await requireWritable(this.runtime.db);
         return;
       }
-      this.logChanges(problems);
       await this.announcer?.announce(problems);
+      this.logChanges(problems);
       this.failingSince = undefined;
     } catch (error) {
       this.failingSince ??= startedAt;

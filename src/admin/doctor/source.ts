@@ -1,8 +1,8 @@
 import { ApiError, type ClientCall } from '../../client/index.js';
 import type { Setup } from '../../config/load.js';
 import type { Finding, SourceDefinition } from '../../providers/definition.js';
+import { matchesPattern } from '../../providers/type-pattern.js';
 import { messageOf } from '../../telemetry/failure.js';
-import { matches } from '../../work/pattern.js';
 import { checkAccess } from './access.js';
 import { clockFinding, failed, ok, warning } from './findings.js';
 import { RefreshNeededError, readOnlyContext, type Surroundings } from './read-only-context.js';
@@ -51,7 +51,7 @@ function wantedEventTypes(name: string, { handlers, destinations }: Setup): stri
     .filter(({ source }) => source === name)
     .flatMap(({ on, types }) => (on === 'event' ? types : types.map((type) => `*${type}.*`)));
   const forwarded = Object.values(destinations)
-    .filter(({ sources = ['*'] }) => sources.some((pattern) => matches(pattern, name)))
+    .filter(({ sources = ['*'] }) => sources.some((pattern) => matchesPattern(pattern, name)))
     .flatMap(({ types = [] }) => types);
   return [...new Set([...handled, ...forwarded])];
 }

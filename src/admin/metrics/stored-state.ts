@@ -82,28 +82,30 @@ export function gaugeStoredState(make: Instruments, runtime: Runtime): () => Pro
     }
   };
 
-  const read = shared(() => readState(runtime), {
+  const readReadings = shared(() => takeReadings(runtime), { timeoutMs: TIMEOUT_MS });
+  const readTotals = shared(() => countTotals(runtime), {
     timeoutMs: TIMEOUT_MS,
     keepMs: ({ tookMs }) => Math.min(tookMs * REST_FACTOR, LONGEST_REST_MS),
   });
   return async () => {
-    const state = await read().catch(() => undefined);
+    const readings = await readReadings().catch(() => undefined);
+    // A count that is too slow is no outage.
+    const totals = readings && (await readTotals().catch(() => undefined));
     // What cannot be read is left out, since a stale value or a zero would mislead.
     for (const gauge of [problems, ...Object.values(gauges)]) gauge.reset();
-    if (!state) {
+    if (!readings) {
       up.set(0);
       problems.set({ kind: DATABASE_UNAVAILABLE.kind, severity: DATABASE_UNAVAILABLE.severity }, 1);
       return;
     }
-    showReadings(state.readings);
-    showTotals(state.totals);
-    showProblems(problemsIn(runtime, state.readings));
+    showReadings(readings);
+    showProblems(problemsIn(runtime, readings));
+    if (totals) showTotals(totals);
   };
 }
 
-async function readState(runtime: Runtime): Promise<{ readings: Readings; totals: Totals; tookMs: number }> {
-  const readings = await takeReadings(runtime);
+async function countTotals({ db, sources }: Runtime): Promise<Totals & { tookMs: number }> {
   const startedAt = performance.now();
-  const [totals] = await runtime.db.query<Totals>(TOTALS, [[...runtime.sources.keys()]]);
-  return { readings, totals: totals as Totals, tookMs: performance.now() - startedAt };
+  const [totals] = (await db.query<Totals>(TOTALS, [[...sources.keys()]])) as [Totals];
+  return { ...totals, tookMs: performance.now() - startedAt };
 }
