@@ -42,7 +42,7 @@ export async function startBackground(runtime: Runtime, deliverer: Deliverer): P
 
 function warnOfWeakSources({ sources }: Runtime): void {
   for (const { definition, client, log } of sources.values()) {
-    if (!client && definition.withoutApi) log.warn(definition.withoutApi);
+    if (!client && definition.withoutApi) log.warn(`cannot reconcile: ${definition.withoutApi}`);
     if (definition.verify?.acceptsAnyone)
       log.warn('this source is unverified: anyone who can reach it can send it events');
   }
