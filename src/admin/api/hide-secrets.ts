@@ -2,7 +2,7 @@ import { isObject } from '../../json/exact.js';
 
 const HIDDEN = '[hidden]';
 const SECRET_NAME =
-  /secret|passw(or)?d|^(authorization|cookie|token)$|(api|private|access|signing)[_-]?key$|(access|refresh|auth|id|session|bearer|api)[_-]?token$|session[_-]?id$/i;
+  /secrets?(?:$|[_-]|key)|passw(or)?d|^(authorization|cookie|token)$|(api|private|access|signing)[_-]?key$|(access|refresh|auth|id|session|bearer|api)[_-]?token$|session[_-]?id$/i;
 /** Stripe's keys, endpoint secrets and client secrets, which also turn up inside URLs and error messages. */
 const SECRET_TEXT = /(\b[sr]k_(?:live|test)_|\bwhsec_|_secret_)[\w+/=%-]+/g;
 

@@ -23,6 +23,10 @@ export const time = z
       return z.NEVER;
     }
   })
+  .refine(
+    (date) => date.getTime() >= 0 && date.getUTCFullYear() <= 9999,
+    'must lie in the years 1970 to 9999',
+  )
   .describe('An ISO 8601 time, a date, or a span back from now such as `2h`');
 
 export const hoursQuery = z.strictObject({

@@ -65,7 +65,12 @@ function problemLine({ kind, severity, message, remedy }: Overview['problems'][n
     'li',
     {},
     badge(severity),
-    h('div', {}, h('strong', {}, message), h('p', { class: 'muted' }, withCommands(remedy))),
+    h(
+      'div',
+      { class: 'finding' },
+      h('strong', {}, message),
+      h('p', { class: 'muted' }, withCommands(remedy)),
+    ),
     href && h('a', { class: 'button', href }, label),
   );
 }
