@@ -24,6 +24,8 @@ export async function createServer(
     return503OnClosing: false,
   });
   server.server.maxConnections = limits.connections;
+  // No route here parses a body. Fastify would still collect one before a 404, outside the memory budget.
+  server.removeAllContentTypeParsers();
   server.addHook('preClose', async () => {
     // A connection that falls idle after its answer would otherwise hold the shutdown for the keep-alive time.
     const sweep = setInterval(() => server.server.closeIdleConnections(), 50).unref();

@@ -6,7 +6,8 @@ export type BodyRefusal = 'too_large' | 'too_slow' | 'overloaded';
 /** Most webhooks are smaller than this. They may use a reserve that large bodies cannot fill. */
 const SMALL_BODY_BYTES = 256 * 1024;
 const SMALL_BODY_RESERVE = 16 * 1024 * 1024;
-const JOIN_CHUNKS = 1024;
+/** A chunk costs a few hundred bytes beside its own, so those below this size are joined as they come. */
+const SMALL_CHUNK_BYTES = 4096;
 
 /** Reads raw bodies under one memory budget. It counts bytes that arrived, since a declared length is free to send. */
 export class BodyReader {
@@ -24,7 +25,6 @@ export class BodyReader {
     return new Promise((resolve) => {
       let chunks: Buffer[] | undefined = [];
       let length = 0;
-      let arrived = 0;
       const stall = setTimeout(() => refuse('too_slow'), limits.senderStallMs);
 
       const refuse = (reason: BodyRefusal): void => {
@@ -38,11 +38,9 @@ export class BodyReader {
         if (!chunks) return;
         const refusal = this.refusalFor(length + chunk.length, chunk.length);
         if (refusal) return refuse(refusal);
-        chunks.push(chunk);
+        append(chunks, chunk);
         length += chunk.length;
         this.held += chunk.length;
-        // Each chunk is an object that pins a socket buffer, so a trickle of tiny ones must not pile up.
-        if (++arrived % JOIN_CHUNKS === 0) chunks.push(Buffer.concat(chunks.splice(-JOIN_CHUNKS)));
         stall.refresh();
       });
       stream.on('end', () => {
@@ -64,4 +62,13 @@ export class BodyReader {
     const room = this.budget + (bodyLength <= SMALL_BODY_BYTES ? SMALL_BODY_RESERVE : 0);
     return this.held + added > room ? 'overloaded' : undefined;
   }
+}
+
+function append(chunks: Buffer[], chunk: Buffer): void {
+  const last = chunks.at(-1);
+  if (!last || last.length >= SMALL_CHUNK_BYTES) return void chunks.push(chunk);
+  // Not `Buffer.concat`: its small results are slices, each of which would pin a whole shared slab.
+  const joined = Buffer.allocUnsafeSlow(last.length + chunk.length);
+  chunk.copy(joined, last.copy(joined));
+  chunks[chunks.length - 1] = joined;
 }
