@@ -77,7 +77,8 @@ it.each([
   const poll = async () => (await get('/health/sources')).json();
 
   await Promise.all(Array.from({ length: 50 }, poll));
-  for (let count = 0; count < 49; count++) await poll();
+  await expect.poll(async () => (await poll()).sources.stripe.probe).toMatchObject(probe);
+  for (let count = 0; count < 48; count++) await poll();
   const { status, sources } = await poll();
 
   expect(simulator.calls).toHaveLength(1);

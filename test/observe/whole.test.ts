@@ -4,7 +4,7 @@ import { prune } from '../../src/admin/retention/index.js';
 import { stripe } from '../../src/providers/stripe/index.js';
 import { requestRun } from '../../src/work/run-requests.js';
 import { simulate } from '../stripe/support.js';
-import { startApp } from '../support/app.js';
+import { PATIENCE, startApp } from '../support/app.js';
 import { startFaultServer } from '../support/fault-server.js';
 import { shop, shopWebhook } from './support.js';
 
@@ -93,7 +93,11 @@ it('does not let catch-up bring a pruned event back to a handler', async () => {
   await simulator.deliverPending(`${app.url}/webhooks/stripe`);
   await app.settled();
   await app.db.query(`update hookmend.events set received_at = now() - interval '29 days'`);
-  await prune(app.runtime, new AbortController().signal);
+  // A pass gives way to the one that the app began at its start.
+  await vi.waitUntil(async () => {
+    await prune(app.runtime, new AbortController().signal);
+    return (await app.db.query('select from hookmend.events where pruned_at is null')).length === 0;
+  }, PATIENCE);
 
   await app.reconcile({ since: new Date(Date.now() - 29 * 86_400_000) });
   await app.settled();

@@ -13,7 +13,9 @@ export interface Probe {
 }
 
 const MINUTE = 60_000;
-const TIMEOUT_MS = 4000;
+/** A poll stops waiting long before the probe does, so that a slow answer is not remembered as a failure. */
+const POLL_WAIT_MS = 4000;
+const TIMEOUT_MS = 20_000;
 /** Half an hour makes 1,440 reads a month, of the 10,000 that Stripe may allow. */
 const KEEP_MS: Record<Probe['status'], number> = { ok: 30 * MINUTE, failing: 5 * MINUTE, skipped: 5000 };
 /** Polls leave the rest of a monthly read limit to reconciliation. */
@@ -24,7 +26,7 @@ const NO_DATABASE: Probe = { status: 'skipped', reason: 'database_unavailable' }
 /** The source's probe, run only when someone asks and the last result is stale. */
 export function cachedProbe(source: ActiveSource): () => Promise<Probe> {
   const probe = shared(() => runProbe(source), {
-    timeoutMs: TIMEOUT_MS + 500,
+    timeoutMs: POLL_WAIT_MS,
     keepMs: ({ status }) => KEEP_MS[status],
   });
   return () => probe().catch(() => ({ status: 'failing', reason: 'timeout' }));
