@@ -1,11 +1,9 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
-import { onTestFinished } from 'vitest';
+import { listen } from '../support/fault-server.js';
 
 /** Serves `handle` on loopback until the test ends. `calls` has the URL of each request that was let through. */
 export async function serve(handle, { limitEvery = 0 } = {}) {
   const api = { url: '', calls: [], limited: 0 };
-  const server = createServer((request, response) => {
+  api.url = await listen((request, response) => {
     if (limitEvery && (api.calls.length + api.limited + 1) % limitEvery === 0) {
       api.limited++;
       return response.writeHead(429, { 'retry-after': '0' }).end();
@@ -13,9 +11,6 @@ export async function serve(handle, { limitEvery = 0 } = {}) {
     api.calls.push(new URL(request.url, api.url));
     handle(request, response);
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void server.close().closeAllConnections());
-  api.url = `http://127.0.0.1:${server.address().port}`;
   return api;
 }
 
