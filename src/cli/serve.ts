@@ -28,7 +28,7 @@ export function stopSignal(): Promise<NodeJS.Signals> {
   return new Promise((resolve) => {
     process.on('SIGTERM', resolve).on('SIGINT', resolve);
     // npx and npm scripts put a shell in between, and dash dies of a SIGTERM without passing it on.
-    if (/^"?(?:hookmend|node dist\/cli\/main\.js)[^&]*$/.test(process.env.npm_lifecycle_script ?? '')) {
+    if (/^['"]?(?:hookmend|node dist\/cli\/main\.js)[^&]*$/.test(process.env.npm_lifecycle_script ?? '')) {
       const shell = process.ppid;
       setInterval(() => process.ppid !== shell && resolve('SIGTERM'), 250).unref();
     }
