@@ -157,3 +157,9 @@ it('does not spend a refresh token, since it could not store the next', async ()
   expect(report).toMatch(/^warning source:shop The OAuth access token is due/m);
   expect(api.requests).toEqual([]);
 });
+
+it('only warns of a missing API key, and names its variable', async () => {
+  const { code, stdout } = await runCli(['doctor'], { env: { STRIPE_WEBHOOK_SECRET: 'whsec_abc' } });
+  expect(stdout).toMatch(/warning +It has no API access.*\n.*STRIPE_SECRET_KEY/);
+  expect(code).toBe(0);
+});

@@ -21,10 +21,7 @@ export async function* checkSource(
   }
   if (!api) {
     yield withoutApi
-      ? warning(
-          `${withoutApi}, so missed webhooks cannot be recovered.`,
-          'Set it to switch reconciliation on.',
-        )
+      ? warning('It has no API access, so it cannot be reconciled.', withoutApi)
       : ok('It only receives webhooks, so there is no API key to check.');
     return;
   }
