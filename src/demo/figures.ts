@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Queries } from '../db/database.js';
 import type { StripeSimulator } from '../testing/index.js';
+import { SHOP_COLLECTIONS } from './shop.js';
 
 const COUNTS = `select
   (select count(*) from hookmend.events where origin = 'webhook')::int as received,
@@ -24,7 +25,7 @@ export async function countRows(db: Queries): Promise<Counts> {
 
 /** How many objects the mirror lacks, has wrong, or has and should not. */
 export async function countWrongObjects(db: Queries, account: StripeSimulator): Promise<number> {
-  const truth = ['customer', 'subscription', 'invoice'].flatMap((type) => account.all(type));
+  const truth = SHOP_COLLECTIONS.flatMap((type) => account.all(type));
   const rows = await db.query<{ id: string; data: unknown }>(
     'select id, data from hookmend.objects where not deleted',
   );

@@ -8,8 +8,8 @@ import { codeOf } from '../telemetry/failure.js';
 import { createLogger } from '../telemetry/logger.js';
 import { stripeSimulator } from '../testing/index.js';
 import { demoSettings } from './settings.js';
-import { SHOP_TABLES, shopHandlers } from './shop.js';
-import { type Stage, tellStory, trickle } from './story.js';
+import { SHOP_COLLECTIONS, SHOP_TABLES, shopHandlers } from './shop.js';
+import { backfill, type Stage, tellStory, trickle } from './story.js';
 
 type Defer = (cleanUp: () => Promise<void>) => void;
 
@@ -24,7 +24,7 @@ export async function runDemo(say: Stage['say'], signal: AbortSignal): Promise<v
     const databaseUrl = await emptyDatabase(settings, log, defer);
     const account = await stripeSimulator();
     defer(account.close);
-    const billing = stripe(account.options);
+    const billing = stripe({ ...account.options, collections: SHOP_COLLECTIONS });
     const config = { sources: [billing], handlers: shopHandlers(billing), destinations: {}, warnings: [] };
     const app = await createApp({ ...config, settings: { ...settings, databaseUrl } }, { log, owner: true });
     defer(() => app.stop());
@@ -32,9 +32,10 @@ export async function runDemo(say: Stage['say'], signal: AbortSignal): Promise<v
       if (codeOf(cause) !== 'EADDRINUSE') throw cause;
       throw new Error(`PORT ${settings.port} is in use. Run the demo with another PORT.`, { cause });
     });
-    await app.start();
 
     const stage = { runtime: app.runtime, account, webhookUrl: `${url}/webhooks/stripe`, say, signal };
+    await backfill(stage);
+    await app.start();
     await tellStory(stage);
     say(`\nDashboard: ${url}/dashboard#token=${encodeURIComponent(settings.adminToken)}`);
     say('Webhooks keep arriving, and some keep going missing. Ctrl-C stops the demo.');

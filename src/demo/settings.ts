@@ -19,7 +19,14 @@ export function demoSettings(): Settings & { adminToken: string } {
   report.throwIfProblems();
   return {
     ...settings,
+    reconcileCron: everyQuarterHourFromNow(),
     dataDir: join(settings.dataDir, 'demo'),
     adminToken: settings.adminToken ?? randomBytes(16).toString('hex'),
   };
+}
+
+/** So that no scheduled catch-up mends the lost webhooks before the demo has shown them. */
+function everyQuarterHourFromNow(): string {
+  const first = new Date().getMinutes() % 15;
+  return `${[0, 15, 30, 45].map((quarter) => first + quarter).join(',')} * * * *`;
 }

@@ -3,6 +3,8 @@ import type { Handler } from '../providers/handler.js';
 import type { stripe } from '../providers/stripe/index.js';
 import type { StripeSimulator } from '../testing/index.js';
 
+export const SHOP_COLLECTIONS = ['customer', 'subscription', 'invoice'] as const;
+
 export const SHOP_TABLES = `
   create schema shop;
   create table shop.payments (invoice text not null, amount bigint not null);

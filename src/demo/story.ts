@@ -18,12 +18,14 @@ const MISHAPS = { drop: 0.15, double: 0.1, reorder: true, concurrency: 4 };
 const TRICKLE_MS = 3000;
 const SIGN_UPS_BETWEEN_CATCH_UPS = 10;
 
+/** A first sweep only imports. After this one, what a sweep finds is a repair, and no job is overdue at the start. */
+export function backfill(stage: Stage): Promise<void> {
+  return mend(stage, { full: true });
+}
+
 /** Loses webhooks, then changes objects silently, and mends both. */
 export async function tellStory(stage: Stage): Promise<void> {
   const { runtime, account, webhookUrl, say } = stage;
-  // A first sweep only imports. With that done, whatever a later one finds is a repair.
-  await mend(stage, { full: true });
-
   for (let customer = 0; customer < CUSTOMERS; customer++) signUp(account, { withEmail: customer !== 7 });
   const made = account.events.length;
   const { dropped, doubled } = await account.deliverPending(webhookUrl, MISHAPS);

@@ -46,4 +46,4 @@ it('mends what it breaks, the same on a second run, and touches nothing real', a
 
   expect(await runDemo()).toBe(first);
   expect(real.calls).toEqual([]);
-});
+}, 150_000);

@@ -9,7 +9,7 @@ export interface StripeOptions extends TimedProviderOptions {
   /** STRIPE_API_VERSION. The default is the version of the webhooks. */
   apiVersion?: string;
   /** STRIPE_COLLECTIONS: what a sweep covers. The default is all that do not cost a call for each parent. */
-  collections?: StripeCollection[];
+  collections?: readonly StripeCollection[];
   /** STRIPE_CONNECT: every connected account, these ones, or none. The default is those seen in webhooks. */
   connect?: boolean | string[];
   /** STRIPE_THIN_EVENTS: catch-up also lists thin events, at one more call a pass. */
