@@ -12,8 +12,8 @@ async function mirror() {
   await migrate(db.url, pino({ level: 'silent' }));
   const put = (type: string, id: string, fields: object, { deleted = false, source = 'billing' } = {}) =>
     db.query(
-      `insert into hookmend.objects (source, account, type, id, deleted, span_from, span_to, data)
-       values ($1, '', $2, $3, $4, 0, 0, $5)`,
+      `insert into hookmend.objects (source, account, type, id, deleted, span_from, span_to, event_seqs, data)
+       values ($1, '', $2, $3, $4, 0, 0, '{}', $5)`,
       [source, type, id, deleted, stringifyJson({ id, object: type, ...fields })],
     );
   return { db, put, view: (type: string) => db.query(`select * from hookmend.stripe_${type}s order by id`) };
@@ -88,8 +88,8 @@ it('gives null for an odd value in any field, rather than fail', async () => {
 
 it("finds a customer's rows by index", async () => {
   const { db } = await mirror();
-  await db.query(`insert into hookmend.objects (source, account, type, id, customer, span_from, span_to, data)
-    select 'stripe', '', 'subscription', n, 'cus_' || n, 0, 0, '{"object":"subscription","status":"active"}'
+  await db.query(`insert into hookmend.objects (source, account, type, id, customer, span_from, span_to, event_seqs, data)
+    select 'stripe', '', 'subscription', n, 'cus_' || n, 0, 0, '{}', '{"object":"subscription","status":"active"}'
     from generate_series(1, 5000) n`);
   await db.query('analyze hookmend.objects');
   const query = `select id from hookmend.stripe_subscriptions where customer = 'cus_7' and status = 'active'`;

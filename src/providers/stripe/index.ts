@@ -31,7 +31,9 @@ export function stripe(options: StripeOptions = {}): Source<StripeEvents, Stripe
     object: changeIn,
     collections: stripeCollections(settings.collections),
     mode,
-    ...(apiKey ? reading(settings) : { withoutApi: 'STRIPE_SECRET_KEY is not set' }),
+    ...(apiKey
+      ? reading(settings)
+      : { withoutApi: 'Set STRIPE_SECRET_KEY to recover missed events and repair drift.' }),
     sample({ type = 'invoice.paid' }) {
       const body = stringifyJson(sampleEvent(type, mode === 'live', settings.apiVersion), 2);
       return { body, headers: signedHeaders(body, secret) };
