@@ -63,6 +63,9 @@ export function discard(
 
     if (absent && !matchingEvents(filter))
       await tx.query('delete from hookmend.subscriptions where consumer = $1', [consumer]);
+    await tx.orm.execute(
+      sql`update ${events} set ignored = true where seq in (select event_seq from ${inbox} where ${dead})`,
+    );
     return {
       deliveries: await affect(tx, sql`update ${deliveries} set state = 'discarded', claimed = false`, where),
       events: await affect(tx, sql`delete from ${inbox}`, dead),
@@ -122,7 +125,7 @@ function matchingDeliveries(filter: ReplayFilter): SQL {
   // Work whose payload was erased cannot run, but must still be within reach of `discard`.
   const usable = sql`(pruned_at is null or ${deliveries.state} <> 'done')`;
   const asEvent = sql`exists (select from ${events} where seq = event_seq and ${usable} and ${matchingEvents(filter) ?? true})`;
-  return sql`${ofConsumer} and (${asChange} or object_id is null and ${asEvent})`;
+  return sql`${ofConsumer} and (${asChange} or ${asEvent})`;
 }
 
 function matchingInbox(filter: ReplayFilter): SQL {

@@ -22,7 +22,7 @@ export const events = hookmend.table(
     occurredAt: doublePrecision(),
     mode: text({ enum: ['live', 'test'] }),
     apiVersion: text(),
-    /** Stored, but neither mirrored nor delivered: its mode is not the API key's. */
+    /** Stored, but neither mirrored nor delivered: its mode is not the API key's, or an operator discarded it. */
     ignored: boolean().notNull().default(false),
     /** The W3C traceparent of its receipt, when tracing is on. */
     trace: text(),

@@ -1,0 +1,13 @@
+/** A config with one handler that inserts a row. It notes when the handler began, and in which process. */
+export const INSERTING_HANDLER = `
+import { defineConfig, stripe } from 'hookmend';
+const billing = stripe();
+export default defineConfig({
+  sources: [billing],
+  handlers: {
+    credit: billing.on('customer.updated', ({ event, tx }) =>
+      tx.query('insert into credits values ($1, $2, $3)', [event.id, process.hrtime.bigint(), process.pid])),
+  },
+});`;
+
+export const CREDITS = 'create table credits (event_id text, started_ns bigint, pid int)';
