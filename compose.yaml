@@ -6,7 +6,7 @@ services:
     environment:
       HOST: 0.0.0.0
       PORT: 3000
-      DATABASE_URL: postgres://hookmend:${POSTGRES_PASSWORD:?set it in .env}@postgres:5432/hookmend
+      DATABASE_URL: postgres://postgres:${POSTGRES_PASSWORD:?set it in .env}@postgres:5432/hookmend
     ports:
       - ${PORT:-3000}:3000
     # For your own handlers and sources:
@@ -22,12 +22,12 @@ services:
   postgres:
     image: postgres:18
     environment:
-      POSTGRES_USER: hookmend
+      POSTGRES_DB: hookmend
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set it in .env}
     volumes:
       - postgres:/var/lib/postgresql
     healthcheck:
-      test: ["CMD", "pg_isready", "--host=127.0.0.1", "--username=hookmend"]
+      test: ["CMD", "pg_isready", "--host=127.0.0.1", "--username=postgres"]
       interval: 2s
       retries: 30
     restart: unless-stopped

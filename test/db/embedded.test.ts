@@ -41,6 +41,8 @@ test('it keeps its data inside a private folder, behind a password, on loopback'
        from pg_database where datname = current_database()`,
     ),
   ).toEqual([{ listens: '127.0.0.1', encoding: 'UTF8', datcollate: 'C' }]);
+  await query(first.url, 'create schema hookmend');
+  expect(await query(first.url, 'select current_schema')).toEqual([{ current_schema: 'public' }]);
   await expect(query(first.url.replace('@', '0@'), 'select')).rejects.toThrow(
     /password authentication failed/,
   );

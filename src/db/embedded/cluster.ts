@@ -16,7 +16,8 @@ import { dirname, join } from 'node:path';
 import { type Account, findPrograms, run } from './programs.js';
 
 const NOBODY = 65534;
-const USER = 'hookmend';
+/** Not `hookmend`: the schema named after a user comes first in its search path, ahead of the application's. */
+const USER = 'postgres';
 
 /** The files of an embedded Postgres: `data/`, its `log`, and the `url` that holds its password. */
 export class Cluster {
