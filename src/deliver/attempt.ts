@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { accepts, loadSubscriptions } from '../mirror/outbox.js';
 import type { Runtime } from '../sources/active-source.js';
 import { failure, messageOf } from '../telemetry/failure.js';
@@ -7,6 +8,8 @@ import { type Ending, endClaim } from './claims.js';
 import { type Consumer, DEFAULT_TIMEOUT_MS, type Delivery, type Result } from './consumer.js';
 
 const OTHER_CONFIG_DELAY_MS = 1000;
+const RECORD_PATIENCE_MS = 10_000;
+const RECORD_AGAIN_MS = 250;
 
 /** The reason for aborting attempts that outlast a shutdown. They are handed back, at no cost in retries. */
 export const SHUTDOWN = new Error('interrupted by a shutdown');
@@ -81,10 +84,23 @@ async function record(
   const committed = result.outcome === 'succeeded' && result.committed;
   if (result.outcome === 'failed' || result.outcome === 'postponed')
     logFailure(runtime, delivery, result, ending);
-  if (!committed && !(await endClaim(runtime.db, delivery, ending))) return;
+  if (!committed && !(await endClaimPatiently(runtime, delivery, ending))) return;
   if (result.outcome === 'released') return;
   const outcome = ending.state === 'dead' ? 'dead' : result.outcome;
   runtime.signals.emit('delivered', { consumer: consumer.name, outcome, seconds: ms / 1000 });
+}
+
+/** A claim that lapses counts as a crash, and a database short of connections must not make deliveries dead. */
+async function endClaimPatiently({ db }: Runtime, delivery: Delivery, ending: Ending): Promise<boolean> {
+  const deadline = performance.now() + RECORD_PATIENCE_MS;
+  for (;;) {
+    try {
+      return await endClaim(db, delivery, ending);
+    } catch (error) {
+      if (performance.now() > deadline) throw error;
+      await delay(Math.random() * RECORD_AGAIN_MS);
+    }
+  }
 }
 
 function endingOf({ options }: Consumer, { failures }: Delivery, result: Result, durationMs: number): Ending {

@@ -142,10 +142,10 @@ export class Deliverer {
 
   /** One at a time in the whole process. */
   private async runSuspects(): Promise<boolean> {
-    for (const lane of this.toProbe) {
-      this.toProbe.delete(lane);
-      await lane.runSuspect();
-    }
-    return false;
+    const [lane] = this.toProbe;
+    if (!lane) return false;
+    this.toProbe.delete(lane);
+    if (await lane.runSuspect()) this.toProbe.add(lane);
+    return true;
   }
 }

@@ -28,9 +28,11 @@ export class Lane {
     this.pump.wake();
   }
 
-  /** Runs one delivery that has been seen to crash workers, if there is one and room for it. */
-  async runSuspect(): Promise<void> {
-    if (this.room() > 0) await Promise.all(await this.claim(1, 'suspects'));
+  /** Runs one delivery that has been seen to crash workers, if there is one and room for it. Says if it did. */
+  async runSuspect(): Promise<boolean> {
+    // A claim that is under way has all the room reserved.
+    await this.pump.idle();
+    return this.room() > 0 && (await Promise.all(await this.claim(1, 'suspects'))).length > 0;
   }
 
   stopClaiming(): Promise<void> {

@@ -18,9 +18,13 @@ export class Pump {
     if (!this.stopped) this.running ??= this.run();
   }
 
-  async stop(): Promise<void> {
-    this.stopped = true;
+  async idle(): Promise<void> {
     await this.running;
+  }
+
+  stop(): Promise<void> {
+    this.stopped = true;
+    return this.idle();
   }
 
   private async run(): Promise<void> {
