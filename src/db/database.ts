@@ -36,6 +36,15 @@ export function beginStatement(statementTimeoutMs: number): string {
     set local statement_timeout = ${Math.ceil(statementTimeoutMs)}`;
 }
 
+/**
+ * An expression that ends this transaction after `ms`, from Postgres 17 on. A session whose client froze or
+ * vanished halfway through a message counts as busy, and no other limit would ever release its locks.
+ */
+export function transactionLimit(ms: number): string {
+  return `case current_setting('transaction_timeout', true)
+    when '0' then set_config('transaction_timeout', '${Math.min(Math.ceil(ms), 2 ** 31 - 1)}', true) end`;
+}
+
 /** A connection pool that outlives crashes, failovers and hung connections. */
 export class Database implements Queries {
   readonly orm: NodePgDatabase;

@@ -1,12 +1,14 @@
 import { type NodePgDatabase, NodePgSession, NodePgTransaction } from 'drizzle-orm/node-postgres';
 import { PgDialect } from 'drizzle-orm/pg-core';
 import type { PoolClient, QueryConfig, QueryResult } from 'pg';
-import { beginStatement } from '../db/database.js';
+import { beginStatement, transactionLimit } from '../db/database.js';
 import type { HandlerContext } from '../providers/handler.js';
 import type { Delivery } from './consumer.js';
 
 /** Well inside the idle limit: Postgres ends a frozen worker's transaction, but not one that awaits a slow call. */
 const PING_EVERY_MS = 4000;
+/** A live worker ends an attempt at its time limit. This much later, Postgres does. */
+const OVERTIME_MS = 15_000;
 const ENDS_TRANSACTION =
   /(?:^|;)\s*(?:begin|commit|end|abort|rollback|start\s+transaction)(?:\s+(?:work|transaction))?\s*(?:;\s*)?$/i;
 const dialect = new PgDialect();
@@ -20,11 +22,12 @@ export interface Opened {
 }
 
 // The completion comes first. Its row lock is the claim from here on, and no commit can leave it out.
-const complete = ({ id, claim }: Delivery): string => `
+const complete = ({ id, claim }: Delivery, timeoutMs: number): string => `
   update hookmend.deliveries set state = 'done', claimed = false, last_error = null
   where id = ${id} and claim = ${claim} and claimed
   returning pg_backend_pid() as pid, pg_current_xact_id()::xid::text as xid, object_id is null or pg_try_advisory_xact_lock(
-    hashtextextended(concat_ws(' ', 'hookmend', consumer, source, object_type, account, object_id), 0)) as alone`;
+    hashtextextended(concat_ws(' ', 'hookmend', consumer, source, object_type, account, object_id), 0)) as alone,
+    ${transactionLimit(timeoutMs + OVERTIME_MS)}`;
 
 // Other queued changes of the object are covered by this call, provided that the state is read after them.
 const readCurrentState = ({ id }: Delivery): string => `
@@ -66,7 +69,7 @@ export class HandlerTransaction {
 
   /** Undefined if the claim has passed to another worker. */
   async open(delivery: Delivery, timeoutMs: number): Promise<Opened | undefined> {
-    const statements = [beginStatement(timeoutMs), complete(delivery)];
+    const statements = [beginStatement(timeoutMs), complete(delivery, timeoutMs)];
     if (!delivery.event) statements.push(readCurrentState(delivery));
     const results = (await this.send(statements.join(';'))) as unknown as QueryResult[];
     const completed = results.find(({ command }) => command === 'UPDATE')?.rows[0];

@@ -14,8 +14,10 @@ import {
 } from './inbox-store.js';
 import { sortByMode } from './modes.js';
 import { queueDeliveries } from './outbox.js';
-import { lockMirror } from './row-store.js';
+import { lockMirror, MIRROR_TIME_LIMIT } from './row-store.js';
 import { type Effect, effectOf } from './stored-event.js';
+
+const SETUP = `${QUEUE_PLANS}; select ${MIRROR_TIME_LIMIT}`;
 
 /** One source's part of a batch. */
 interface Share {
@@ -37,7 +39,7 @@ export async function processInbox(
     const announce = await runtime.db.transaction(async (tx) => {
       events = await claimEvents(tx, [...runtime.sources.keys()], range);
       return events.length > 0 ? processBatch(tx, runtime, events, refusal) : undefined;
-    }, QUEUE_PLANS);
+    }, SETUP);
     announce?.();
     return events.length;
   } catch (error) {

@@ -1,4 +1,4 @@
-import type { Queries } from '../db/database.js';
+import { type Queries, transactionLimit } from '../db/database.js';
 import { type JsonObject, parseJson } from '../json/exact.js';
 import type { Span } from '../sources/span.js';
 import type { Row } from './row.js';
@@ -7,6 +7,8 @@ import { keyText, type ObjectKey } from './snapshot.js';
 /** The columns of an ObjectKey, for `json_to_recordset`. */
 export const KEY_COLUMNS = 'source text, type text, account text, id text';
 
+export const MIRROR_TIME_LIMIT = transactionLimit(45_000);
+
 /**
  * Makes this transaction the only writer of these sources' rows. A row lock could not cover an object that
  * has no row yet. Gives the database's time, in Unix milliseconds.
@@ -14,7 +16,7 @@ export const KEY_COLUMNS = 'source text, type text, account text, id text';
 export async function lockMirror(tx: Queries, sources: Iterable<string>): Promise<number> {
   const locked = await tx.query<{ now: number }>(
     `select pg_advisory_xact_lock(hashtext('hookmend.objects'), hashtext(source)),
-       extract(epoch from clock_timestamp())::float8 * 1000 as now
+       extract(epoch from clock_timestamp())::float8 * 1000 as now, ${MIRROR_TIME_LIMIT}
      from unnest($1::text[]) as source`,
     [[...new Set(sources)].sort()],
   );
