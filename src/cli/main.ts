@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
-import { SettingsError } from '../config/problems.js';
+import { SettingsError } from '../settings-error.js';
 import { codeOf, messageOf } from '../telemetry/failure.js';
 import * as connect from './connect.js';
 import * as demo from './demo.js';

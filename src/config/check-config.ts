@@ -2,7 +2,7 @@ import { isObject } from '../json/exact.js';
 import type { AnySource } from '../providers/source.js';
 import { unknownKeys } from '../providers/unknown-keys.js';
 import type { Config } from './config.js';
-import type { Report } from './problems.js';
+import type { Report } from './report.js';
 import type { Settings } from './settings.js';
 
 /** The parts of a config that have the right shape. The rest is reported, as JavaScript has no types. */

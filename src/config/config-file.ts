@@ -2,9 +2,9 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { isObject } from '../json/exact.js';
+import { SettingsError } from '../settings-error.js';
 import { messageOf } from '../telemetry/failure.js';
 import type { Config } from './config.js';
-import { SettingsError } from './problems.js';
 import { readTextFile } from './text-file.js';
 
 const NAMES = ['ts', 'mts', 'js', 'mjs'].map((extension) => `hookmend.config.${extension}`);

@@ -1,7 +1,7 @@
 import { codeOf, messageOf } from '../telemetry/failure.js';
 import { parseEnvFile } from './env-file.js';
 import { nearMisses } from './near-miss.js';
-import type { Report } from './problems.js';
+import type { Report } from './report.js';
 import { readTextFile } from './text-file.js';
 
 /** The secrets of users' own sources can come from files too. */

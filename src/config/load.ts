@@ -6,7 +6,7 @@ import { consumerProblems, targetProblems } from './check-consumers.js';
 import type { Config, Destination } from './config.js';
 import { loadConfigFile } from './config-file.js';
 import { loadEnvironment } from './environment.js';
-import { Report } from './problems.js';
+import { Report } from './report.js';
 import type { Settings } from './settings.js';
 import { readSettings, settingVariables } from './variables.js';
 

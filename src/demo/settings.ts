@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { knownVariables } from '../config/load.js';
-import { Report } from '../config/problems.js';
+import { Report } from '../config/report.js';
 import { defaultSettings, type Settings } from '../config/settings.js';
 import { readSettings } from '../config/variables.js';
 

@@ -1,4 +1,4 @@
-import { SettingsError } from '../config/problems.js';
+import { SettingsError } from '../settings-error.js';
 import type { Collection, Listing, SourceDefinition } from './definition.js';
 import { shapeProblems } from './definition-shape.js';
 import { basicAuth } from './verify/basic-auth.js';

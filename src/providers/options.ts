@@ -1,4 +1,4 @@
-import { SettingsError } from '../config/problems.js';
+import { SettingsError } from '../settings-error.js';
 import { unknownKeys } from './unknown-keys.js';
 import { secretProblem } from './verify/secrets.js';
 

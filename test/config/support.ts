@@ -1,6 +1,6 @@
 import { onTestFinished } from 'vitest';
 import { loadSetup, type SetupOptions } from '../../src/config/load.js';
-import { SettingsError } from '../../src/config/problems.js';
+import { SettingsError } from '../../src/settings-error.js';
 import { createFolder } from '../support/process.js';
 
 type Files = Record<string, string | Buffer>;

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { z } from 'zod';
 import { linkHeader } from '../../src/client/index.js';
-import { SettingsError } from '../../src/config/problems.js';
 import { source } from '../../src/providers/source.js';
 import { unverified } from '../../src/providers/verify/unverified.js';
+import { SettingsError } from '../../src/settings-error.js';
 
 const describe = (payload) => payload;
 const webhooks = { verify: unverified(), describe };

@@ -1,8 +1,8 @@
 import Stripe from 'stripe';
 import { describe, expect, it, vi } from 'vitest';
-import { SettingsError } from '../../src/config/problems.js';
 import type { EventDescription } from '../../src/providers/definition.js';
 import { stripe } from '../../src/providers/stripe/index.js';
+import { SettingsError } from '../../src/settings-error.js';
 
 const NOW = 1_700_000_000;
 const payload = '{"id":"evt_1","object":"event"}';

@@ -1,6 +1,6 @@
 import type { Setup } from '../../config/load.js';
-import { SettingsError } from '../../config/problems.js';
 import type { Finding } from '../../providers/definition.js';
+import { SettingsError } from '../../settings-error.js';
 import { messageOf } from '../../telemetry/failure.js';
 import { failed, ok, warning } from './findings.js';
 

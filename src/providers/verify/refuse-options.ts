@@ -1,5 +1,5 @@
-import { SettingsError } from '../../config/problems.js';
 import { isObject } from '../../json/exact.js';
+import { SettingsError } from '../../settings-error.js';
 import { unknownKeys } from '../unknown-keys.js';
 
 /** Config files run without a type check, and a misspelt option would quietly weaken a scheme. */

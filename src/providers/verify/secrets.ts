@@ -1,4 +1,4 @@
-import { SettingsError } from '../../config/problems.js';
+import { SettingsError } from '../../settings-error.js';
 
 /** One secret, or several during a rotation. It takes `process.env.X` as it is: an unset one is an error. */
 export type Secrets = string | undefined | readonly (string | undefined)[];

@@ -1,4 +1,4 @@
-import { SettingsError } from '../../config/problems.js';
+import { SettingsError } from '../../settings-error.js';
 
 export interface SignedValues {
   body: Buffer | string;

@@ -1,4 +1,4 @@
-import { SettingsError } from '../../config/problems.js';
+import { SettingsError } from '../../settings-error.js';
 import type { Verdict } from './verifier.js';
 
 export type TimeUnit = 'seconds' | 'milliseconds';
