@@ -129,7 +129,14 @@ test('handlers that hang keep to their concurrency, and hold up neither others n
   const release = gate();
   const running = { few: 0, many: 0 };
   const hanging = (name: keyof typeof running, concurrency: number) =>
-    shop.on('*', () => (running[name]++, release.opened), { concurrency });
+    shop.on(
+      '*',
+      () => {
+        running[name]++;
+        return release.opened;
+      },
+      { concurrency },
+    );
   const quick = shop.on('*', ({ tx }) => tx.query(WRITE, ['quick']));
   const app = await startShop({ handlers: { few: hanging('few', 2), many: hanging('many', 500), quick } });
   for (let n = 0; n < 40; n++) expect((await app.send(`${n}`)).status).toBe(200);
