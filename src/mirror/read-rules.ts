@@ -50,7 +50,9 @@ export function afterRead(row: Row | undefined, read: Snapshot, setting: ReadSet
     read.apiVersion &&
     row.apiVersion !== read.apiVersion
   ) {
-    return { kind: 'written', row: next, otherVersion: true };
+    const real = drift.differences.filter(isChangeOfValue);
+    const realDrift = real.length > 0 && !row.partial ? { ...drift, differences: real } : undefined;
+    return { kind: 'written', row: next, drift: realDrift, otherVersion: true };
   }
   if (drift) return { kind: 'written', row: next, drift: row.partial && !next.deleted ? undefined : drift };
 
@@ -69,6 +71,12 @@ function driftBetween(row: Row, next: Row, rules: Collection): Drift | undefined
     ...lackedFields(dataOf(row), rules),
   ]);
   return found.length > 0 ? { action: 'changed', differences: found } : undefined;
+}
+
+/** API versions add, drop and restructure fields. A plain value or a list's length that differs is drift in any. */
+function isChangeOfValue({ path, mirror, provider }: Difference): boolean {
+  if (mirror === undefined || provider === undefined) return /\.\d+$/.test(path);
+  return [mirror, provider].every((value) => value === null || typeof value !== 'object');
 }
 
 /** Whether a read that shows no drift still has something that the row should get. */

@@ -159,20 +159,22 @@ test('a collection that the key may not read is skipped with a warning', async (
   expect(await app.deleted()).toBe(0);
 });
 
-test('a change of API version is reported, and is not drift', async () => {
-  const reshape = (object: object, version: string) => ({ ...object, shape: version });
+test('a change of API version is reported, and is not drift, though it hides none', async () => {
+  const reshape = (object: object, version: string) => ({ ...object, [version]: true });
   const app = await startStripeApp({ simulator: { apiVersion: '2024-06-20', reshape } });
   times(3, () => app.sim.create('customer'));
   await app.deliver();
   app.sim.clock.advance(5000);
   app.sim.create('customer', {}, { apiVersion: '2025-03-31.basil' });
   await app.deliver();
+  app.sim.update('customer', app.sim.all('customer')[0]!.id, { name: 'drifted' }, silently);
 
   expect((await app.reconcile({ full: true })).runs[1]).toMatchObject({
-    repaired: 0,
+    repaired: 1,
+    found: [{ differences: [{ path: 'name' }] }],
     notes: [{ code: 'api_version' }],
   });
-  expect((await app.objects()).map(({ data }) => data.shape)).toEqual(times(4, () => '2025-03-31.basil'));
+  expect((await app.objects()).map(({ data }) => data['2025-03-31.basil'])).toEqual(times(4, () => true));
   expect(app.logs.filter(({ to }) => to === '2025-03-31.basil')).toHaveLength(1);
 });
 
