@@ -20,7 +20,7 @@ async function start(events) {
       }
       if (headers.authorization !== 'Bearer token') return { status: 401 };
       const found = events.find(({ id }) => path === `${EVENTS}/${id}`);
-      if (path !== EVENTS) return found && { json: found };
+      if (path !== EVENTS) return found && { json: { ...found, status: 'SUCCESS' } };
       const { page, next } = pageOf(
         events.filter(({ create_time }) => create_time >= query.start_time),
         query.index_id,
@@ -54,8 +54,11 @@ test("handlers get PayPal's copy of an event, and nothing that PayPal does not k
   await post(capture('invented'));
   await expect.poll(() => app.query('select failures from hookmend.inbox')).toEqual([{ failures: 1 }]);
   await post(events[0]);
-  await post(capture('altered', '9999.00'));
+  await post({ ...events[1], resource: { amount: { value: '9999.00' } } });
   await expect.poll(() => paid.toSorted()).toEqual(['altered 10.00', 'honest 10.00']);
+  expect(await app.query("select event_id from hookmend.events where origin = 'recovered'")).toEqual([
+    { event_id: 'altered' },
+  ]);
 });
 
 test('recovers lost events, through paging and a rate limit', async () => {

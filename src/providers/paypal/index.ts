@@ -1,5 +1,6 @@
+import { isDeepStrictEqual } from 'node:util';
 import { clientCredentials, nextUrl } from '../../client/index.js';
-import type { JsonObject } from '../../json/exact.js';
+import { isObject } from '../../json/exact.js';
 import { textAt, valueAt } from '../../json/path.js';
 import type { ApiContext, EventList, SourceEvent } from '../definition.js';
 import { readOptions, type TimedProviderOptions } from '../options.js';
@@ -84,8 +85,14 @@ export function paypal(options: PaypalOptions = {}): Source {
 }
 
 /** PayPal signs only a CRC32 of the body, which a forged body can be made to match. */
-function readBack({ id }: SourceEvent<unknown>, { client }: ApiContext): Promise<JsonObject | undefined> {
-  return unlessMissing(client.get(`${EVENTS}/${encodeURIComponent(id)}`, { objectId: id }));
+async function readBack({ id, payload }: SourceEvent<unknown>, { client }: ApiContext): Promise<unknown> {
+  const copy = await unlessMissing(client.get(`${EVENTS}/${encodeURIComponent(id)}`, { objectId: id }));
+  if (!copy || !isObject(payload)) return copy;
+  // The API may add fields of its own, such as delivery status. That makes the webhook no forgery.
+  const agrees = ['event_type', 'resource', ...Object.keys(payload)].every((field) =>
+    isDeepStrictEqual(payload[field], copy[field]),
+  );
+  return agrees ? payload : copy;
 }
 
 /** Only the link's query is used: its host can be another of PayPal's than the one that has our token. */
