@@ -1,6 +1,6 @@
 // Times each list route and page of the admin API with a million events stored. Run `npm run build` first.
 //   node bench/admin.mjs [--events 1000000] [--keep folder]
-// It makes a database of its own, embedded or beside DATABASE_URL's, and removes it. It needs about 3 GB of disk.
+// It makes a database of its own, embedded or beside DATABASE_URL's, and removes it. It needs about 5 GB of disk.
 // With --keep, an embedded one stays in that folder, and the next run with the same folder skips the seeding.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
@@ -42,6 +42,8 @@ const SEED = `
 
   insert into hookmend.consumers (name, kind, paused) values
     ('forward', 'destination', false), ('credit', 'handler', true), ('plan', 'handler', false), ('retired', 'handler', false);
+  insert into hookmend.subscriptions (consumer, filter)
+  values ('plan', '{"on": "change", "sources": ["stripe"], "types": ["subscription"]}');
   insert into hookmend.deliveries (consumer, source, event_seq, object_type, account, object_id, state, attempts, failures)
   select consumer, source, seq, case when change then object_type end, case when change then '' end,
     case when change then object_id end, state, (state <> 'pending' or seq % 40 = 1)::int, (state = 'dead' or seq % 40 = 1)::int

@@ -95,6 +95,10 @@ test('a refusal names the parameter', async () => {
     const { status, body } = await api.get(path);
     expect([status, body.error.message], path).toEqual([400, expect.stringContaining(parameter)]);
   }
+  expect(await api.get(`events/${'x'.repeat(2000)}`)).toMatchObject({
+    status: 414,
+    body: { error: { code: 'invalid_request' } },
+  });
   for (const body of ['{', '['.repeat(5000)]) {
     expect((await api.call('events/replay', { method: 'POST', body })).status).toBe(400);
   }

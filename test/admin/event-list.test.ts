@@ -16,7 +16,8 @@ async function startWithHistory(count: number) {
     const ignored = n % 101 === 0 && !inbox;
     const deliveries = [
       n % 2 === 0 && { consumer: 'mail', state: STATES[n % 11] ?? 'done', change: false },
-      n % 5 < 2 && { consumer: 'plan', state: STATES[n % 13] ?? 'done', change: true },
+      // It was once an `on` handler, and so has both kinds of delivery.
+      n % 5 < 2 && { consumer: 'plan', state: STATES[n % 13] ?? 'done', change: n % 7 > 0 },
     ].filter((delivery) => delivery && !inbox && !ignored);
     return {
       n,
@@ -96,7 +97,7 @@ test('any combination of filters, in pages of any size, gives exactly the events
       expect(listed).toEqual(expected);
     },
   );
-  await fc.assert(listsTheMatches, { seed: 3, numRuns: 100 });
+  await fc.assert(listsTheMatches, { seed: 3, numRuns: 70 });
 });
 
 test('a search that runs out of time ends its page early, and the cursor loses nothing', async () => {

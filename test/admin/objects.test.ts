@@ -87,12 +87,19 @@ test('long numbers stay exact, and the token sees a payload whole', async () => 
 
 test('credentials are hidden by their name, by their look and in changes', () => {
   const at = new Date();
-  const shown = { at, id: 1n, secretary: 'Front desk', token_count: 3, client_secret: null };
+  const shown = {
+    at,
+    id: 1n,
+    type: 'client_secret_rotated',
+    secret_type: 'github',
+    token_count: 3,
+    client_secret: null,
+  };
   expect(hideSecrets(shown)).toEqual(shown);
   expect(
     hideSecrets({
       nested: [{ client_secret: 'a', accessToken: 'b', api_key: 'c', secrets: { current: 'd' } }],
-      url: 'https://example.com/?intent=pi_1_secret_abc&key=sk_live_abc',
+      url: 'https://example.com/?intent=pi_1_secret_0123456789abcdef&key=sk_live_abc',
       changes: [{ path: 'intent.client_secret', before: 'a', after: 'b' }],
     }),
   ).toEqual({

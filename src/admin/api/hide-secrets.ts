@@ -2,9 +2,9 @@ import { isObject } from '../../json/exact.js';
 
 const HIDDEN = '[hidden]';
 const SECRET_NAME =
-  /secrets?(?:$|[_-]|key)|passw(or)?d|^(authorization|cookie|token)$|(api|private|access|signing)[_-]?key$|(access|refresh|auth|id|session|bearer|api)[_-]?token$|session[_-]?id$/i;
+  /(secrets?|passw(or)?d)$|^(authorization|cookie|token)$|(api|private|secret|access|signing)[_-]?key$|(access|refresh|auth|id|session|bearer|api)[_-]?token$/i;
 /** Stripe's keys, endpoint secrets and client secrets, which also turn up inside URLs and error messages. */
-const SECRET_TEXT = /(\b[sr]k_(?:live|test)_|\bwhsec_|_secret_)[\w+/=%-]+/g;
+const SECRET_TEXT = /(\b[sr]k_(?:live|test)_|\bwhsec_|_secret_(?=[a-zA-Z0-9]{16}))[\w+/=%-]+/g;
 
 /** A copy without credentials, for a screen that others may see. */
 export function hideSecrets(value: unknown, isSecret = false): unknown {

@@ -16,6 +16,7 @@ export interface Candidates {
 
 const MOST_CANDIDATES = 3200;
 const MOST_INDEX_ENTRIES = 30_000;
+const MOST_WITH_ONE_ID = 12_000;
 
 const events = (where: SQL): SQL => sql`select seq from hookmend.events where ${where}`;
 const inbox = (where: SQL): SQL => sql`select event_seq as seq from hookmend.inbox where ${where}`;
@@ -26,16 +27,11 @@ export async function candidatesFor(db: Queries, filter: EventFilter): Promise<C
   const { search, state, origin, consumer, source, type } = filter;
   const toConsumer = consumer ? sql`consumer = ${consumer}` : sql`true`;
   const lists = [
-    search &&
-      merged(['event_id', 'object_id', 'customer'].map((id) => events(sql`${sql.raw(id)} = ${search}`))),
+    search && (await withId(db, search)),
     state && state !== 'done' && merged(holdersOf(state, toConsumer)),
     origin && origin !== 'webhook' && merged([events(sql`origin <> 'webhook' and origin = ${origin}`)]),
     (source || type) && (await ofTypes(db, filter)),
-    consumer &&
-      merged([
-        deliveries(sql`object_id is null and ${toConsumer}`),
-        deliveries(sql`object_id is not null and ${toConsumer}`),
-      ]),
+    consumer && (await handedTo(db, consumer)),
   ].filter((list) => typeof list === 'object');
   return lists.length > 0 ? lists : [merged([events(sql`true`)])];
 }
@@ -80,22 +76,52 @@ function merged(selections: SQL[]): Candidates {
   };
 }
 
+/**
+ * Events and changes have an index each. Looking for a consumer in the one that it is not in would read all of it,
+ * so the likelier goes first, and the other is read only as far back as that got.
+ */
+async function handedTo(db: Queries, consumer: string): Promise<Candidates> {
+  const takesChanges = await db.query(
+    "select from hookmend.subscriptions where consumer = $1 and filter ->> 'on' = 'change'",
+    [consumer],
+  );
+  const ofEvents = deliveries(sql`object_id is null and consumer = ${consumer}`);
+  const ofChanges = deliveries(sql`object_id is not null and consumer = ${consumer}`);
+  const [likely, other] = takesChanges.length > 0 ? [ofChanges, ofEvents] : [ofEvents, ofChanges];
+  return {
+    most: MOST_CANDIDATES,
+    newest: (range, count) => {
+      const reached = sql`(select case when count(*) = ${count} then min(seq) else 0 end from likely)`;
+      const rest = newestOf(sql`${other} and event_seq >= ${reached}`, range, count);
+      return sql`with likely as materialized (${newestOf(likely, range, count)})
+        ${newestOf(sql`select seq from likely union all (${rest})`, range, count)}`;
+    },
+  };
+}
+
+/** These indexes are in no order of time, so they are read whole, once. A commoner ID is soon met without them. */
+async function withId(db: Queries, id: string): Promise<Candidates | undefined> {
+  const holders = ['event_id', 'object_id', 'customer'].map((column) =>
+    events(sql`${sql.raw(column)} = ${id}`),
+  );
+  const { rows } = await db.orm.execute<{ seqs: string }>(sql`
+    select coalesce(array_agg(seq), '{}')::text as seqs
+    from (${sql.join(holders, sql` union all `)} limit ${MOST_WITH_ONE_ID + 1}) holders
+    having count(*) <= ${MOST_WITH_ONE_ID}`);
+  return rows[0] && merged([sql`select unnest(${rows[0].seqs}::bigint[]) as seq`]);
+}
+
 /** `events_by_type` is in order within each type only, so the newest of every type are merged. */
 async function ofTypes(db: Queries, filter: EventFilter): Promise<Candidates> {
   const wanted = (await storedTypes(db, 'events')).filter(
     ({ source, type }) => source === (filter.source ?? source) && matchesPattern(filter.type ?? '*', type),
   );
-  // Said as a range, since with equalities the planner may walk the primary key in the hope of an early match.
-  const newestOfType = ({ first, last }: SeqRange, count: number): SQL => sql`
-    select seq from hookmend.events
-    where source = wanted.source and type >= wanted.type and type <= wanted.type and seq between ${first} and ${last}
-      and (type, seq) <= (wanted.type, ${last}) and (type, seq) >= (wanted.type, ${first})
-    order by type desc, seq desc limit ${count}`;
+  const ofType = events(sql`source = wanted.source and type = wanted.type`);
   return {
     most: Math.min(MOST_CANDIDATES, Math.ceil(MOST_INDEX_ENTRIES / wanted.length)),
     newest: (range, count) => sql`
       select seq from json_to_recordset(${JSON.stringify(wanted)}) as wanted (source text, type text),
-        lateral (${newestOfType(range, count)}) head
+        lateral (${newestOf(ofType, range, count)}) head
       order by seq desc limit ${count}`,
   };
 }

@@ -22,7 +22,7 @@ export const summaryColumns = {
 };
 
 /** A page is cut short once the search has passed both of these. */
-const PATIENCE = { candidates: 5000, ms: 80 };
+const PATIENCE = { candidates: 500, ms: 80 };
 
 /** The events that pass, newest first. A page may be short, even empty, while `next` says to go on. */
 export function listEvents(

@@ -48,11 +48,8 @@ export async function eventView(id: string, source: string | undefined): Promise
       card('Payload', null, payload),
     ),
   ];
-  return {
-    title: event.type,
-    content,
-    refreshMs: event.state === 'pending' || event.state === 'retrying' ? REFRESH_MS.busy : undefined,
-  };
+  const pace: Record<string, number> = { pending: REFRESH_MS.busy, retrying: REFRESH_MS.calm };
+  return { title: event.type, content, refreshMs: pace[event.state] };
 }
 
 function eventFacts(event: EventDetail): HTMLElement {

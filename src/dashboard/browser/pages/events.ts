@@ -20,7 +20,7 @@ const COLUMNS: Column<EventSummary>[] = [
     cell: ({ source, id, type }) => twoLines(h('a', { href: eventLink(source, id) }, type), code(id)),
   },
   { label: 'State', cell: ({ state }) => badge(state) },
-  { label: 'Source', cell: ({ source, origin }) => twoLines(source, origin !== 'webhook' && origin) },
+  { label: 'Source', cell: ({ source, origin }) => [source, ' ', origin !== 'webhook' && badge(origin)] },
   { label: 'Object', cell: (event) => objectOf(event) ?? muted('None') },
   { label: 'Received', kind: 'number', cell: ({ receivedAt }) => relativeTime(receivedAt) },
 ];
@@ -62,7 +62,7 @@ export async function eventsView(query: Query): Promise<View> {
         'Handler',
         consumers.data.map(({ name }) => name),
       ),
-      textField('since', 'Since', '2h, or a date', TIMES),
+      textField('since', 'Since', '2h', TIMES),
       textField('until', 'Until', 'now', TIMES),
     ),
     card(null, null, results),

@@ -13,7 +13,7 @@ import { REFRESH_MS, type View } from '../view.js';
 
 /** Where to look into a problem, by its kind. */
 const PLACES: [kind: RegExp, label: string, href: string][] = [
-  [/^(reconciliation|catch_up|deletions|webhooks_quiet|reads)/, 'See runs', link(['reconciliation'])],
+  [/^(reconciliation|catch_up|deletions|webhooks_quiet|reads|drift)/, 'See runs', link(['reconciliation'])],
   [/^dead_events/, 'See events', link(['events'], { state: 'dead' })],
   [/failing$/, 'See events', link(['events'], { state: 'retrying' })],
   [/^(dead|backlog|consumer)/, 'See deliveries', link(['deliveries'])],
