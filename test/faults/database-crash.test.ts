@@ -1,0 +1,69 @@
+import pg from 'pg';
+import { expect, onTestFinished, test } from 'vitest';
+import { times } from '../stripe/support.js';
+import { expectEachOnce } from './support/audit.js';
+import { startLoad } from './support/load.js';
+import { startOwnPostgres } from './support/own-postgres.js';
+import { createSite, statusOf } from './support/site.js';
+
+test('Postgres crashes three times under load: senders see 200 or 503, and the backlog drains unaided', async () => {
+  const postgres = await startOwnPostgres();
+  const site = await createSite(postgres);
+  const replica = await site.startReplica();
+  const load = startLoad(site, [replica]);
+
+  for (let crash = 0; crash < 3; crash++) {
+    await load.advance(40);
+    await postgres.crash();
+    expect([await statusOf(replica, '/health'), await statusOf(replica, '/health/live')]).toEqual([503, 200]);
+    await postgres.start();
+  }
+  await load.advance(40);
+
+  const { acknowledged, statuses } = await load.finish();
+  expect(statuses).toEqual([200, 503]);
+  await expectEachOnce(site, acknowledged);
+  expect(await statusOf(replica, '/health')).toBe(200);
+  expect(replica.output).not.toContain('unhandled');
+}, 90_000);
+
+test('a 200 outlives a crash even where synchronous_commit is off', async () => {
+  const postgres = await startOwnPostgres({ synchronous_commit: 'off', wal_writer_delay: '10s' });
+  const site = await createSite(postgres);
+  const replica = await site.startReplica({ ROLES: 'receive' });
+  await site.db.query('checkpoint');
+
+  for (const event of times(20, () => site.newEvent())) expect(await site.send(replica, event)).toBe(200);
+  await postgres.crash();
+  await postgres.start();
+
+  expect(await site.db.query('select count(*)::int from hookmend.events')).toEqual([{ count: 20 }]);
+});
+
+test('with no connections left it still takes webhooks, and delivers them once there are some', async () => {
+  const postgres = await startOwnPostgres({ max_connections: '25' });
+  const site = await createSite(postgres);
+  const replica = await site.startReplica();
+  const hogs: pg.Client[] = [];
+  const letGo = async () => void (await Promise.all(hogs.splice(0).map((hog) => hog.end())));
+  onTestFinished(letGo);
+  const hogAll = async () => {
+    for (;;) {
+      const hog = new pg.Client(site.db.url);
+      await hog.connect();
+      hogs.push(hog);
+    }
+  };
+  await expect(hogAll()).rejects.toThrow('too many clients');
+
+  const load = startLoad(site, [replica]);
+  await load.advance(40);
+  await replica.waitFor(/too many clients/);
+  const { acknowledged, statuses } = await load.finish();
+  expect(statuses).toEqual([200]);
+
+  await letGo();
+  await expectEachOnce(site, acknowledged);
+  // Crashes add up to a dead delivery, so waiting for a connection must not count as one.
+  expect(await site.db.query('select id from hookmend.deliveries where crashes > 0')).toEqual([]);
+});
