@@ -56,14 +56,12 @@ test('TLS with a private CA works when the CA is named, and is refused clearly w
     }
   });
   const site = await createSite(postgres);
-  const url = (host: string, query = '') =>
-    site.db.url.replace('127.0.0.1', host).replace('sslmode=disable', `sslmode=verify-full${query}`);
-  const withCa = `&sslrootcert=${join(cwd, 'ca.crt')}`;
+  const url = site.db.url.replace('127.0.0.1', 'localhost').replace('sslmode=disable', 'sslmode=verify-full');
 
-  const refused = await runCli(['serve'], site.options({ DATABASE_URL: url('localhost') }));
+  const refused = await runCli(['serve'], site.options({ DATABASE_URL: url }));
   expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining('add sslrootcert=') });
 
-  const replica = await site.startReplica({ DATABASE_URL: url('localhost', withCa) });
+  const replica = await site.startReplica({ DATABASE_URL: `${url}&sslrootcert=${join(cwd, 'ca.crt')}` });
   const event = site.newEvent();
   expect(await site.send(replica, event)).toBe(200);
   await expectEachOnce(site, [event.id]);

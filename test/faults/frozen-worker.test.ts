@@ -1,9 +1,11 @@
 import { expect, test } from 'vitest';
 import { expectEachOnce } from './support/audit.js';
+import { startOwnPostgres } from './support/own-postgres.js';
 import { createSite, startGate } from './support/site.js';
 
 test('a worker that is frozen past its lease and thawed does not commit a second time', async () => {
-  const site = await createSite();
+  // A session frozen in the middle of its login would hold up every `drop database` on a shared server.
+  const site = await createSite(await startOwnPostgres());
   const gate = await startGate();
   const frozen = await site.startReplica();
   const event = site.newEvent({ gate: gate.url });

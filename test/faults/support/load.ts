@@ -4,16 +4,13 @@ import { seededRandom } from '../../../src/testing/stripe/random.js';
 import type { Site } from './site.js';
 
 const MOST_EVENTS = 50_000;
+const PAUSE_MS = 25;
 
 /**
  * Sends webhooks as a provider does: each until it gets a 200, and never after. A tenth go out twice at once,
  * and the handler throws on another tenth. `replicas` is read anew for each request.
  */
-export function startLoad(
-  site: Site,
-  replicas: { url: string }[],
-  { senders = 4, pauseMs = 25, seed = 1 } = {},
-) {
+export function startLoad(site: Site, replicas: { url: string }[], { senders = 4, seed = 1 } = {}) {
   const random = seededRandom(seed, 'load');
   const acknowledged: string[] = [];
   const statuses = new Set<number>();
@@ -40,7 +37,7 @@ export function startLoad(
         await sleep(50);
       }
       acknowledged.push(event.id);
-      await sleep(pauseMs);
+      await sleep(PAUSE_MS);
     }
   }
   const running = Promise.all(Array.from({ length: senders }, sender));

@@ -1,17 +1,15 @@
 import { connect } from 'node:net';
 import { onTestFinished } from 'vitest';
-import type { Replica } from './site.js';
 
 /** Writes bytes that `fetch` would not send. `status` is 0 if the connection closes unanswered. */
 export function sendRaw({ url }: { url: string }, ...parts: (string | Buffer)[]) {
   const socket = connect(Number(new URL(url).port), '127.0.0.1').on('error', () => {});
   onTestFinished(() => void socket.destroy());
   for (const part of parts) socket.write(part);
-  const closed = new Promise<void>((resolve) => socket.on('close', () => resolve()));
   const answer = new Promise<string>((resolve) => {
     socket.on('data', (bytes) => resolve(bytes.toString())).on('close', () => resolve(''));
   });
-  return { socket, closed, answer, status: answer.then((text) => Number(text.slice(9, 12))) };
+  return { socket, answer, status: answer.then((text) => Number(text.slice(9, 12))) };
 }
 
 export function head(path: string, ...headers: string[]): string {
@@ -22,10 +20,4 @@ export function head(path: string, ...headers: string[]): string {
     ...headers,
     '\r\n',
   ].join('\r\n');
-}
-
-/** The most memory that the process has held so far. */
-export async function peakMegabytes(replica: Replica): Promise<number> {
-  replica.child.kill('SIGUSR2');
-  return Number((await replica.waitFor(/peak RSS (\d+) MB/))[1]);
 }
