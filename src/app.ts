@@ -23,8 +23,9 @@ const POOLS = {
     size: CONCURRENT_COMMITS + 1,
     reserved: CONCURRENT_COMMITS,
     queryTimeoutMs: limits.storeMs,
+    prepares: true,
   },
-  work: { name: 'work', size: 8, reserved: 1 },
+  work: { name: 'work', size: 8, reserved: 1, prepares: true },
   admin: { name: 'admin', size: 4 },
 } satisfies Record<string, PoolOptions>;
 

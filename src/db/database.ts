@@ -2,10 +2,11 @@ import { drizzle, type NodePgDatabase } from 'drizzle-orm/node-postgres';
 import pg from 'pg';
 import type { Logger } from 'pino';
 import { codeOf, failure } from '../telemetry/failure.js';
+import { type Prepared, preparedQuery } from './prepared.js';
 
 /** A pool, or one of its transactions. */
 export interface Queries {
-  query<Row = never>(text: string, values?: unknown[]): Promise<Row[]>;
+  query<Row = never>(statement: string | Prepared, values?: unknown[]): Promise<Row[]>;
   readonly orm: NodePgDatabase;
 }
 
@@ -17,6 +18,8 @@ export interface PoolOptions {
   queryTimeoutMs?: number;
   /** Connections that stay open while idle, so that others cannot take their place. */
   reserved?: number;
+  /** Keeps the plans of `prepared` statements. For pools whose queries are all written for an index. */
+  prepares?: boolean;
 }
 
 const CONNECT_TIMEOUT_MS = 5000;
@@ -50,7 +53,11 @@ export class Database implements Queries {
   readonly orm: NodePgDatabase;
   private readonly pool: pg.Pool;
 
-  constructor(url: string, options: PoolOptions, log: Logger) {
+  constructor(
+    url: string,
+    private readonly options: PoolOptions,
+    log: Logger,
+  ) {
     this.pool = new pg.Pool({
       connectionString: url,
       application_name: `hookmend-${options.name}`,
@@ -69,8 +76,16 @@ export class Database implements Queries {
   }
 
   /** Any error drops the connection, so a failover's read-only primary is left behind by itself. */
-  async query<Row = never>(text: string, values?: unknown[]): Promise<Row[]> {
-    return (await this.pool.query(text, values)).rows;
+  async query<Row = never>(statement: string | Prepared, values?: unknown[]): Promise<Row[]> {
+    const client = await this.pool.connect();
+    let failed = true;
+    try {
+      const rows = await this.queriesOver(client).query<Row>(statement, values);
+      failed = false;
+      return rows;
+    } finally {
+      client.release(failed);
+    }
   }
 
   /** `setup` is SQL without parameters, sent along with the `begin`. */
@@ -78,7 +93,7 @@ export class Database implements Queries {
     const client = await this.pool.connect();
     try {
       await client.query(`${beginStatement(QUERY_TIMEOUT_MS)}; set local jit = off; ${setup}`);
-      const result = await work(queriesOver(client));
+      const result = await work(this.queriesOver(client));
       await client.query('commit');
       client.release();
       return result;
@@ -96,6 +111,21 @@ export class Database implements Queries {
   close(): Promise<void> {
     return this.pool.end();
   }
+
+  private queriesOver(client: pg.PoolClient): Queries {
+    let orm: NodePgDatabase | undefined;
+    return {
+      query: async (statement, values) => {
+        if (typeof statement === 'string') return (await client.query(statement, values)).rows;
+        const query = this.options.prepares ? await preparedQuery(client, statement) : statement.text;
+        return (await client.query(query, values)).rows;
+      },
+      get orm(): NodePgDatabase {
+        orm ??= ormOver(client);
+        return orm;
+      },
+    };
+  }
 }
 
 /** Whether Postgres refused the statement for what it held, so that others may succeed without it. */
@@ -111,17 +141,6 @@ async function abandon(client: pg.PoolClient, error: unknown): Promise<void> {
     () => client.release(),
     () => client.release(true),
   );
-}
-
-function queriesOver(client: pg.PoolClient): Queries {
-  let orm: NodePgDatabase | undefined;
-  return {
-    query: async (text, values) => (await client.query(text, values)).rows,
-    get orm(): NodePgDatabase {
-      orm ??= ormOver(client);
-      return orm;
-    },
-  };
 }
 
 function ormOver(client: pg.Pool | pg.PoolClient): NodePgDatabase {

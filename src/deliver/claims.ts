@@ -1,4 +1,5 @@
 import type { Queries } from '../db/database.js';
+import { type Prepared, prepared } from '../db/prepared.js';
 import type { attempts, deliveryStates } from '../db/schema/index.js';
 import { EVENT_COLUMNS } from '../mirror/stored-event.js';
 import type { Delivery } from './consumer.js';
@@ -14,14 +15,9 @@ export const RENEW_CLAIMS_EVERY_MS = 3000;
 const SUSPECT_AFTER = 2;
 const DEAD_AFTER = 4;
 
-const PICKS = {
-  any: `crashes < ${SUSPECT_AFTER}`,
-  retries: `attempts > 0 and crashes < ${SUSPECT_AFTER}`,
-  suspects: `attempts > 0 and crashes >= ${SUSPECT_AFTER}`,
-};
-
 // The claim commits before the work starts, so that an attempt which kills the process is still counted.
-const claimStatement = (pick: string): string => `
+const claimStatement = (pick: string): Prepared =>
+  prepared(`
   with claimed as (
     update hookmend.deliveries
     set claimed = true, claim = claim + 1, attempts = attempts + 1, run_at = now() + ${CLAIM_LASTS}
@@ -36,7 +32,13 @@ const claimStatement = (pick: string): string => `
     d.object_type as "changedType", coalesce(d.object_id, e.object_id) as "objectId", e.customer, e.trace,
     e.pruned_at is not null or e.seq is null as pruned, ${EVENT_COLUMNS}
   from claimed d left join lateral (select * from hookmend.events where seq = d.event_seq offset 0) e on true
-  order by d.id`;
+  order by d.id`);
+
+const CLAIMS = {
+  any: claimStatement(`crashes < ${SUSPECT_AFTER}`),
+  retries: claimStatement(`attempts > 0 and crashes < ${SUSPECT_AFTER}`),
+  suspects: claimStatement(`attempts > 0 and crashes >= ${SUSPECT_AFTER}`),
+};
 
 type ClaimedRow = Omit<Delivery, 'event' | 'consumer'> &
   NonNullable<Delivery['event']> & { deliverySource: string; changedType: string | null };
@@ -45,9 +47,9 @@ export async function claimDeliveries(
   db: Queries,
   consumer: string,
   most: number,
-  pick: keyof typeof PICKS,
+  pick: keyof typeof CLAIMS,
 ): Promise<Delivery[]> {
-  const rows = await db.query<ClaimedRow>(claimStatement(PICKS[pick]), [consumer, most]);
+  const rows = await db.query<ClaimedRow>(CLAIMS[pick], [consumer, most]);
   return rows.map((row) => {
     const { id, claim, attempt, failures, objectId, customer, trace, changedType } = row;
     const subject = { source: row.deliverySource, type: changedType ?? row.type, objectId, customer };
@@ -84,7 +86,7 @@ export interface Ending {
   };
 }
 
-const END = `
+const END = prepared(`
   with ended as (
     update hookmend.deliveries
     set claimed = false, state = $3, run_at = now() + $4 * interval '1 ms',
@@ -96,7 +98,7 @@ const END = `
     insert into hookmend.attempts (delivery_id, number, outcome, duration_ms, status, detail)
     select id, attempts, $5, $6, $7, $8 from ended where $5 is not null
   )
-  select from ended`;
+  select from ended`);
 
 /** Gives up a claim and records how it went. False if the claim was no longer this worker's. */
 export async function endClaim(db: Queries, { id, claim }: Delivery, ending: Ending): Promise<boolean> {

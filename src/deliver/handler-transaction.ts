@@ -21,12 +21,14 @@ export interface Opened {
   object?: { account: string; id: string; deleted: boolean; json: string; version: string };
 }
 
+const LOCK_OBJECT = `pg_try_advisory_xact_lock(
+  hashtextextended(concat_ws(' ', 'hookmend', consumer, source, object_type, account, object_id), 0))`;
+
 // The completion comes first. Its row lock is the claim from here on, and no commit can leave it out.
-const complete = ({ id, claim }: Delivery, timeoutMs: number): string => `
+const complete = ({ id, claim, event }: Delivery, timeoutMs: number): string => `
   update hookmend.deliveries set state = 'done', claimed = false, last_error = null
   where id = ${id} and claim = ${claim} and claimed
-  returning pg_backend_pid() as pid, pg_current_xact_id()::xid::text as xid, object_id is null or pg_try_advisory_xact_lock(
-    hashtextextended(concat_ws(' ', 'hookmend', consumer, source, object_type, account, object_id), 0)) as alone,
+  returning pg_backend_pid() as pid, xmin as xid, ${event ? 'true' : LOCK_OBJECT} as alone,
     ${transactionLimit(timeoutMs + OVERTIME_MS)}`;
 
 // Other queued changes of the object are covered by this call, provided that the state is read after them.

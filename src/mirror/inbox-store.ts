@@ -21,11 +21,14 @@ const CLAIM = `
     order by event_seq limit ${BATCH_EVENTS}
     for update skip locked
   ), sized as (
-    select e.*, sum(octet_length(e.body)) over (order by due.event_seq) - octet_length(e.body) as bytes_before
-    from due, lateral (select * from hookmend.events where seq = due.event_seq offset 0) e
+    select event_seq, sum(size) over (order by event_seq) - size as bytes_before
+    from due, lateral (select octet_length(body) as size from hookmend.events where seq = event_seq offset 0) e
+  ), claimed as (
+    delete from hookmend.inbox where event_seq = any(array(select event_seq from sized where bytes_before < ${BATCH_BYTES}))
+    returning event_seq, failures
   )
-  delete from hookmend.inbox using sized e where event_seq = e.seq and bytes_before < ${BATCH_BYTES}
-  returning ${EVENT_COLUMNS}, failures`;
+  select ${EVENT_COLUMNS}, failures
+  from claimed, lateral (select * from hookmend.events where seq = event_seq offset 0) e`;
 
 export interface SeqRange {
   first: number;

@@ -1,11 +1,14 @@
+import { columnsOf, packed } from '../db/bulk.js';
 import { type Queries, transactionLimit } from '../db/database.js';
+import { prepared } from '../db/prepared.js';
 import { type JsonObject, parseJson } from '../json/exact.js';
 import type { Span } from '../sources/span.js';
 import type { Row } from './row.js';
-import { keyText, type ObjectKey } from './snapshot.js';
+import { type Content, keyText, type ObjectKey } from './snapshot.js';
 
 /** The columns of an ObjectKey, for `json_to_recordset`. */
 export const KEY_COLUMNS = 'source text, type text, account text, id text';
+const KEY_FIELDS = ['source', 'type', 'account', 'id'] as const;
 
 export const MIRROR_TIME_LIMIT = transactionLimit(45_000);
 
@@ -44,7 +47,8 @@ const LOAD = `
   select source, type, account, id, deleted, uncertain, partial, customer, api_version, event_seqs,
     "from", "to", extract(epoch from touched_at)::float8 * 1000 as touched_at,
     case when "replacedFrom" is null or "replacedFrom" <= "to" or deleted then data::text end as json
-  from json_to_recordset($1) as wanted (${KEY_COLUMNS}, "replacedFrom" float8), lateral (
+  from unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::float8[])
+    as wanted (source, type, account, id, "replacedFrom"), lateral (
     select deleted, uncertain, partial, customer, api_version, event_seqs, data,
       greatest(o.span_from, s.span_from) as "from", greatest(o.span_to, s.span_to) as "to",
       greatest(o.updated_at, s.seen_at) as touched_at
@@ -58,7 +62,8 @@ export async function loadRows(
   tx: Queries,
   wanted: (ObjectKey & { replacedFrom?: number })[],
 ): Promise<Map<string, LoadedRow>> {
-  const stored = wanted.length > 0 ? await tx.query<StoredRow>(LOAD, [JSON.stringify(wanted)]) : [];
+  if (wanted.length === 0) return new Map();
+  const stored = await tx.query<StoredRow>(LOAD, columnsOf(wanted, [...KEY_FIELDS, 'replacedFrom']));
   return new Map(stored.map((row) => [keyText(row), toRow(row)]));
 }
 
@@ -81,35 +86,35 @@ function toRow({ source, type, account, id, json, ...stored }: StoredRow): Loade
   };
 }
 
-const SAVE = `
-  insert into hookmend.objects (source, type, account, id, deleted, uncertain, partial, customer, api_version,
-    span_from, span_to, event_seqs, data, updated_at)
-  select *, clock_timestamp() from jsonb_to_recordset($1) as saved (${KEY_COLUMNS}, deleted boolean, uncertain boolean,
-    partial boolean, customer text, "apiVersion" text, "from" float8, "to" float8, "eventSeqs" bigint[], data jsonb)
+const SAVED_COLUMNS =
+  'source, type, account, id, deleted, uncertain, partial, customer, api_version, span_from, span_to';
+
+const SAVE = prepared(`
+  insert into hookmend.objects (${SAVED_COLUMNS}, event_seqs, data, updated_at)
+  select ${SAVED_COLUMNS}, event_seqs::bigint[], convert_from(substring($1::bytea from start for length), 'utf8')::jsonb,
+    clock_timestamp()
+  from unnest($2::int[], $3::int[], $4::text[], $5::text[], $6::text[], $7::text[], $8::bool[], $9::bool[], $10::bool[],
+    $11::text[], $12::text[], $13::float8[], $14::float8[], $15::text[]) as saved (start, length, ${SAVED_COLUMNS}, event_seqs)
   on conflict (source, type, account, id) do update set
     deleted = excluded.deleted, uncertain = excluded.uncertain, partial = excluded.partial,
     customer = excluded.customer, api_version = excluded.api_version, span_from = excluded.span_from,
     span_to = excluded.span_to, event_seqs = excluded.event_seqs, data = excluded.data,
-    updated_at = excluded.updated_at`;
+    updated_at = excluded.updated_at`);
 
 export async function saveRows(tx: Queries, rows: Row[]): Promise<void> {
   if (rows.length === 0) return;
-  const records = rows.map(
-    ({ key, content, span, deleted, uncertain, partial, customer, apiVersion, eventSeqs }) => {
-      const columns = JSON.stringify({
-        deleted,
-        uncertain,
-        partial,
-        customer,
-        apiVersion,
-        eventSeqs,
-        ...key,
-        ...span,
-      });
-      return `${columns.slice(0, -1)},"data":${content?.json}}`;
-    },
-  );
-  await tx.query(SAVE, [`[${records.join(',')}]`]);
+  await tx.query(SAVE, [
+    ...packed(rows.map(({ content }) => (content as Content).json)),
+    ...columnsOf(
+      rows.map(({ key }) => key),
+      KEY_FIELDS,
+    ),
+    ...columnsOf(rows, ['deleted', 'uncertain', 'partial', 'customer', 'apiVersion']),
+    ...columnsOf(
+      rows.map(({ span, eventSeqs }) => ({ from: span.from, to: span.to, seqs: `{${eventSeqs}}` })),
+      ['from', 'to', 'seqs'],
+    ),
+  ]);
 }
 
 export interface Sighting extends ObjectKey, Partial<Span> {

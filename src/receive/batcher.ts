@@ -13,15 +13,14 @@ interface Waiting {
 const BATCH_BYTES = 4 * 1024 * 1024;
 const BATCH_EVENTS = 1000;
 export const CONCURRENT_COMMITS = 2;
-/** A second commit starts beside the first only for this many requests: smaller batches cost more than they save. */
-const WORTH_ANOTHER_COMMIT = 16;
+/** So many requests are sent off at once, beside a commit in flight: Postgres then works while more are read. */
+const WORTH_ANOTHER_COMMIT = 24;
 const WATCH_EVERY_MS = 250;
 
 /** Lets requests that arrive together share one INSERT and one commit. A lone request waits for nothing. */
 export class Batcher {
   private queue: Waiting[] = [];
-  private readonly unanswered = new Set<Waiting>();
-  private commits = 0;
+  private committing: Waiting[][] = [];
   private scheduled = false;
   private watch: NodeJS.Timeout | undefined;
 
@@ -30,33 +29,37 @@ export class Batcher {
   /** Resolves after the commit, with whether each event was new. One call's events are stored all or none. */
   store(events: NewEvent[]): Promise<boolean[]> {
     return new Promise((resolve, reject) => {
-      const waiting = { events, resolve, reject, since: performance.now() };
-      this.queue.push(waiting);
-      this.unanswered.add(waiting);
+      this.queue.push({ events, resolve, reject, since: performance.now() });
       this.watch ??= setInterval(() => this.expire(), WATCH_EVERY_MS).unref();
       this.schedule();
     });
   }
 
   async finish(): Promise<void> {
-    while (this.unanswered.size > 0) await delay(10);
+    while (!this.idle) await delay(10);
+  }
+
+  private get idle(): boolean {
+    return this.queue.length === 0 && this.committing.length === 0;
   }
 
   private schedule(): void {
+    if (this.queue.length >= WORTH_ANOTHER_COMMIT) void this.flush();
     if (this.scheduled) return;
     this.scheduled = true;
     // After this turn of the event loop, so that every request that has already arrived joins in.
     setImmediate(() => {
       this.scheduled = false;
-      if (this.commits === 0 || this.queue.length >= WORTH_ANOTHER_COMMIT) void this.flush();
+      if (this.committing.length === 0) void this.flush();
     });
   }
 
   private async flush(): Promise<void> {
-    if (this.queue.length === 0 || this.commits >= CONCURRENT_COMMITS) return;
-    this.commits++;
-    await this.commit(this.takeBatch());
-    this.commits--;
+    if (this.queue.length === 0 || this.committing.length >= CONCURRENT_COMMITS) return;
+    const batch = this.takeBatch();
+    this.committing.push(batch);
+    await this.commit(batch);
+    this.committing = this.committing.filter((other) => other !== batch);
     this.schedule();
   }
 
@@ -80,7 +83,6 @@ export class Batcher {
       );
       let start = 0;
       for (const waiting of batch) {
-        this.unanswered.delete(waiting);
         waiting.resolve(fresh.slice(start, start + waiting.events.length));
         start += waiting.events.length;
       }
@@ -90,7 +92,7 @@ export class Batcher {
         await this.commit(batch.slice(0, batch.length >> 1));
         await this.commit(batch.slice(batch.length >> 1));
       } else {
-        for (const waiting of batch) this.fail(waiting, error);
+        for (const waiting of batch) waiting.reject(error);
       }
     }
   }
@@ -98,19 +100,13 @@ export class Batcher {
   /** Answers those who have waited too long, and lets the rest pass a commit that hangs. */
   private expire(): void {
     const deadline = performance.now() - limits.storeMs;
-    for (const waiting of this.unanswered) {
-      if (waiting.since > deadline) break;
-      this.fail(waiting, new Error(`the database did not commit within ${limits.storeMs} ms`));
+    for (const { since, reject } of [...this.committing.flat(), ...this.queue]) {
+      if (since <= deadline) reject(new Error(`the database did not commit within ${limits.storeMs} ms`));
     }
-    this.queue = this.queue.filter((waiting) => this.unanswered.has(waiting));
+    this.queue = this.queue.filter(({ since }) => since > deadline);
     void this.flush();
-    if (this.unanswered.size > 0) return;
+    if (!this.idle) return;
     clearInterval(this.watch);
     this.watch = undefined;
-  }
-
-  private fail(waiting: Waiting, error: unknown): void {
-    this.unanswered.delete(waiting);
-    waiting.reject(error);
   }
 }

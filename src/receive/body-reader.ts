@@ -25,7 +25,7 @@ export class BodyReader {
     return new Promise((resolve) => {
       let chunks: Buffer[] | undefined = [];
       let length = 0;
-      const stall = setTimeout(() => refuse('too_slow'), limits.senderStallMs);
+      const stall = setTimeout(() => refuse('too_slow'), limits.senderStallMs).unref();
 
       const refuse = (reason: BodyRefusal): void => {
         if (!chunks) return;

@@ -1,4 +1,6 @@
+import { columnsOf, packed } from '../db/bulk.js';
 import { DURABLE_COMMIT, type Queries } from '../db/database.js';
+import { prepared } from '../db/prepared.js';
 import type { Origin } from '../db/schema/index.js';
 
 export interface NewEvent {
@@ -18,39 +20,50 @@ export interface NewEvent {
   unconfirmed?: boolean;
 }
 
-// The bodies travel as one binary parameter: in an array they would be hex-encoded, at twice the size.
+const COLUMNS = `source, event_id, type, origin, account, object_type, object_id, customer, occurred_at, mode,
+  api_version, trace`;
+
 // Numbers are drawn in order of arrival, and rows go in by key, so that overlapping batches cannot deadlock.
-const STORE = `
-  with incoming as materialized (
-    select nextval('hookmend.events_seq_seq') as seq, * from json_to_recordset($1) as event (
-      "index" int, source text, "eventId" text, type text, origin text, account text, "objectType" text,
-      "objectId" text, customer text, "occurredAt" float8, mode text, "apiVersion" text, trace text,
-      unconfirmed boolean, start int, length int)
-  ), stored as (
-    insert into hookmend.events (seq, source, event_id, type, origin, account, object_type, object_id,
-      customer, occurred_at, mode, api_version, trace, body)
-    select seq, source, "eventId", type, origin, account, "objectType", "objectId",
-      customer, "occurredAt", mode, "apiVersion", trace, substring($2::bytea from start for length)
-    from (select * from incoming order by "eventId" collate "C", source collate "C") as sorted
+const STORE = prepared(`
+  with stored as (
+    insert into hookmend.events (seq, ${COLUMNS}, body)
+    select seq, ${COLUMNS}, substring($1::bytea from start for length) from (
+      select * from (
+        select nextval('hookmend.events_seq_seq') as seq, * from unnest($2::int[], $3::int[], $4::text[],
+          $5::text[], $6::text[], $7::text[], $8::text[], $9::text[], $10::text[], $11::text[], $12::float8[],
+          $13::text[], $14::text[], $15::text[]) as event (start, length, ${COLUMNS})
+      ) as arrived order by event_id collate "C", source collate "C"
+    ) as sorted
     on conflict do nothing
-    returning seq
-  ), fresh as (
-    select seq, source, "index", unconfirmed from incoming join stored using (seq)
+    returning seq, source, event_id
   ), queued as (
-    insert into hookmend.inbox (event_seq, source, unconfirmed) select seq, source, unconfirmed is true from fresh
+    insert into hookmend.inbox (event_seq, source, unconfirmed) select seq, source, source = any($16) from stored
   )
-  select (select json_agg("index") from fresh) as fresh, ${DURABLE_COMMIT}`;
+  select json_agg(source || ' ' || event_id) as fresh, ${DURABLE_COMMIT} from stored`);
+
+const FIELDS = [
+  'source',
+  'eventId',
+  'type',
+  'origin',
+  'account',
+  'objectType',
+  'objectId',
+  'customer',
+  'occurredAt',
+  'mode',
+  'apiVersion',
+  'trace',
+] as const;
 
 /** Stores and queues, in one statement, the events that are not yet stored. Says of each whether it was new. */
 export async function storeEvents(db: Queries, events: NewEvent[]): Promise<boolean[]> {
-  let start = 1;
-  const rows = events.map((event, index) => {
-    const row = { ...event, body: undefined, index, start, length: event.body.length };
-    start += row.length;
-    return row;
-  });
-  const bodies = Buffer.concat(events.map((event) => event.body));
-  const [result] = await db.query<{ fresh: number[] | null }>(STORE, [JSON.stringify(rows), bodies]);
+  const [result] = await db.query<{ fresh: string[] | null }>(STORE, [
+    ...packed(events.map(({ body }) => body)),
+    ...columnsOf(events, FIELDS),
+    events.filter(({ unconfirmed }) => unconfirmed).map(({ source }) => source),
+  ]);
   const fresh = new Set(result?.fresh);
-  return events.map((_event, index) => fresh.has(index));
+  // Of two copies in one batch, only the first finds its key.
+  return events.map(({ source, eventId }) => fresh.delete(`${source} ${eventId}`));
 }

@@ -6,7 +6,9 @@ import type { ApiContext } from '../providers/definition.js';
 /** Notes each source's first start, where its catch-up begins. */
 export async function recordFirstStarts(db: Queries, names: string[]): Promise<void> {
   await db.query(
-    'insert into hookmend.sources (name) select unnest($1::text[]) order by 1 on conflict do nothing',
+    // Known ones are left out beforehand: a conflict would wait for whoever is updating the row.
+    `insert into hookmend.sources (name) select unnest($1::text[]) except select name from hookmend.sources
+     order by 1 on conflict do nothing`,
     [names],
   );
 }

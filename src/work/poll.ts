@@ -1,4 +1,5 @@
 import type { Queries } from '../db/database.js';
+import { prepared } from '../db/prepared.js';
 import type { JobKind } from '../db/schema/index.js';
 
 /** What a process should look at, apart from the work that it queued itself and starts at once. */
@@ -18,7 +19,7 @@ export interface DueWork {
 export const POLL_EVERY_MS = 400;
 
 // Each `order by ... limit 1` keeps its probe on an index, where `exists` would let the planner scan.
-const DUE = `
+const DUE = prepared(`
   select
     (select true from hookmend.inbox where source = any($1) and run_at <= now() and not unconfirmed
       order by event_seq limit 1) is true as inbox,
@@ -30,7 +31,7 @@ const DUE = `
         <= now()) as deliveries,
     (select min(run_at) < now() from hookmend.deliveries where state = 'pending' and claimed) is true as "lapsedClaims",
     array(select json_build_object('source', source, 'kind', kind, 'requested', requested) from hookmend.jobs
-      where lease_until < now() or requested and lease_until is null) as jobs`;
+      where lease_until < now() or requested and lease_until is null) as jobs`);
 
 /** One query for every kind of work, so that an idle process costs the database next to nothing. */
 export async function findDueWork(db: Queries, sources: string[], consumers: string[]): Promise<DueWork> {
