@@ -28,9 +28,11 @@ export function repeat(
       failing = true;
     }
     if (stopped) return;
+    // The jitter keeps replicas out of step. In step, the same one would win every claim.
+    const waitMs = everyMs * (0.75 + Math.random() / 2);
     timer = setTimeout(() => {
       current = run();
-    }, everyMs);
+    }, waitMs);
   };
   let current = run();
 

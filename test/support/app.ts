@@ -1,5 +1,5 @@
 import pino from 'pino';
-import { onTestFinished, vi } from 'vitest';
+import { inject, onTestFinished, vi } from 'vitest';
 import { createApp } from '../../src/app.js';
 import type { Config } from '../../src/config/config.js';
 import { defaultSettings, type Settings } from '../../src/config/settings.js';
@@ -26,7 +26,7 @@ export async function startApp({
   destinations = {},
   ...options
 }: AppOptions = {}) {
-  const db = options.db ?? (await createDatabase());
+  const db = options.db ?? (await createDatabase(`template ${inject('migratedTemplate')}`));
   const logs: Record<string, unknown>[] = [];
   const log = pino({ level: 'info' }, { write: (line) => logs.push(JSON.parse(line)) });
   const settings: Settings = {

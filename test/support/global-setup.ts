@@ -1,14 +1,18 @@
 import { spawnSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pino from 'pino';
 import type { TestProject } from 'vitest/node';
+import { Database } from '../../src/db/database.js';
 import { EmbeddedPostgres } from '../../src/db/embedded/index.js';
+import { migrate } from '../../src/db/migrate.js';
 
 declare module 'vitest' {
   interface ProvidedContext {
     postgresUrl: string;
+    migratedTemplate: string;
   }
 }
 
@@ -16,17 +20,26 @@ export default async function setup(project: TestProject) {
   // Tests that spawn the CLI run dist/. Type errors are left to `npm run typecheck`.
   spawnSync(process.execPath, ['scripts/build.mjs', '--noCheck'], { stdio: 'inherit' });
 
-  if (process.env.TEST_DATABASE_URL) {
-    project.provide('postgresUrl', process.env.TEST_DATABASE_URL);
-    return undefined;
-  }
   const folder = mkdtempSync(join(tmpdir(), 'hookmend-tests-'));
-  const postgres = new EmbeddedPostgres(folder, pino({ level: 'warn' }), {
+  const log = pino({ level: 'warn' });
+  const postgres = new EmbeddedPostgres(folder, log, {
     max_connections: '500',
     fsync: 'off',
+    full_page_writes: 'off',
   });
-  project.provide('postgresUrl', await postgres.open());
+  const url = process.env.TEST_DATABASE_URL ?? (await postgres.open());
+  const server = new Database(url, { name: 'tests', size: 1 }, log);
+
+  // Copying a migrated database is quicker than migrating one for each test.
+  const template = `template_${randomBytes(8).toString('hex')}`;
+  await server.query(`create database ${template}`);
+  await migrate(Object.assign(new URL(url), { pathname: template }).href, log);
+  project.provide('postgresUrl', url);
+  project.provide('migratedTemplate', template);
+
   return async () => {
+    await server.query(`drop database ${template} with (force)`);
+    await server.close();
     await postgres.release();
     rmSync(folder, { recursive: true, force: true });
   };
