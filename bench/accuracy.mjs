@@ -4,7 +4,7 @@ import { stripeSimulator } from '../dist/testing/index.js';
 import { seededRandom } from '../dist/testing/stripe/random.js';
 import { printTable, whole } from './support/figures.mjs';
 import { mirrored, until, withPostgres } from './support/postgres.mjs';
-import { HOOKMEND, launch, withServer } from './support/servers.mjs';
+import { HOOKMEND, installPeers, launch, withServer } from './support/servers.mjs';
 
 const OBJECTS = 600;
 const SAME_SECOND = 0.2;
@@ -86,6 +86,7 @@ async function measure(db, contender) {
   }).finally(() => simulator.close());
 }
 
+installPeers();
 await withPostgres(async (withDatabase) => {
   const rows = [];
   for (const contender of CONTENDERS) rows.push(await withDatabase((db) => measure(db, contender)));

@@ -1,20 +1,13 @@
 // Times each list route and page of the admin API with a million events stored. Run `npm run build` first.
-//   node bench/admin.mjs [--events 1000000] [--keep folder]
+//   node bench/admin.mjs [--events 1000000]
 // It makes a database of its own, embedded or beside DATABASE_URL's, and removes it. It needs about 5 GB of disk.
-// With --keep, an embedded one stays in that folder, and the next run with the same folder skips the seeding.
-import { mkdtempSync, rmSync } from 'node:fs';
-import { cpus, tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import pg from 'pg';
-import pino from 'pino';
-import { createApp } from '../dist/app.js';
-import { defaultSettings } from '../dist/config/settings.js';
-import { locateDatabase } from '../dist/db/open.js';
-import { github, stripe } from '../dist/index.js';
+import { stripeSimulator } from '../dist/testing/index.js';
+import { withPostgres } from './support/postgres.mjs';
+import { withHookmend } from './support/servers.mjs';
 
 const { values: flags } = parseArgs({
-  options: { events: { type: 'string', default: '1000000' }, keep: { type: 'string' } },
+  options: { events: { type: 'string', default: '1000000' } },
 });
 const EVENTS = Number(flags.events);
 const LIMIT_MS = 200;
@@ -102,54 +95,21 @@ const OTHER_ROUTES = [
   ...['runs', 'runs?status=failed', 'runs/96', 'runs/96/repairs'],
 ];
 
-const log = pino({ level: 'error' });
-const dataDir = flags.keep ?? mkdtempSync(join(tmpdir(), 'hookmend-bench-'));
-const server = await locateDatabase({ databaseUrl: process.env.DATABASE_URL, dataDir }, log, {
-  owner: false,
-});
-const url = new URL(server.url);
-const ownDatabase = process.env.DATABASE_URL && `hookmend_bench_${process.pid}`;
-let app;
-try {
-  if (ownDatabase) {
-    await run(server.url, `create database ${ownDatabase}`);
-    url.pathname = ownDatabase;
-  }
-  // No role runs, so nothing works off the seeded backlog and no provider is called.
-  const settings = {
-    ...defaultSettings,
-    databaseUrl: url.href,
-    host: '127.0.0.1',
-    port: 0,
-    roles: [],
-    adminToken: TOKEN,
-  };
-  const sources = [
-    stripe({ secret: 'whsec_bench', apiKey: 'sk_test_bench', apiBase: 'http://127.0.0.1:9' }),
-    github({ secret: 'bench' }),
-  ];
-  app = await createApp(
-    { settings, sources, handlers: {}, destinations: {}, warnings: [] },
-    { log, owner: false },
-  );
-  if ((await run(url.href, 'select from hookmend.events limit 1')).length === 0) {
-    console.log(`Storing ${EVENTS} events...`);
-    await run(url.href, SEED);
-    await run(url.href, 'vacuum analyze');
-  }
-  const [facts] = await run(
-    url.href,
-    `select current_setting('server_version') as postgres, (select count(*) from hookmend.deliveries) as deliveries,
-       (select max(seq) from hookmend.events) as events, (select octet_length(body) from hookmend.events limit 1) as "body bytes"`,
-  );
-  console.table([{ ...facts, node: process.version, cores: cpus().length }]);
-  await measure(await app.listen());
-} finally {
-  await app?.stop();
-  if (ownDatabase) await run(server.url, `drop database if exists ${ownDatabase} with (force)`);
-  await server.release();
-  if (!flags.keep) rmSync(dataDir, { recursive: true, force: true });
-}
+const simulator = await stripeSimulator();
+await withPostgres((withDatabase) =>
+  withDatabase(async (db) => {
+    // No worker runs, so nothing works off the seeded backlog and no provider is called.
+    const env = { ROLES: 'receive', ADMIN_TOKEN: TOKEN, GITHUB_WEBHOOK_SECRET: 'bench', ...simulator.env };
+    await withHookmend(db, { env }, async ({ port }) => {
+      await db.query(SEED);
+      await db.query('vacuum analyze');
+      console.log(
+        `${EVENTS} events and ${await db.value('select count(*) from hookmend.deliveries')} deliveries`,
+      );
+      await measure(`http://127.0.0.1:${port}`);
+    });
+  }),
+).finally(() => simulator.close());
 
 async function measure(origin) {
   const each = Object.entries(EVENT_FILTERS).flatMap(([name, values]) =>
@@ -218,14 +178,4 @@ async function get(origin, path) {
   const response = await fetch(`${origin}/api/${path}`, { headers: { authorization: `Bearer ${TOKEN}` } });
   if (!response.ok) throw new Error(`${path} answered ${response.status}: ${await response.text()}`);
   return response.json();
-}
-
-async function run(connectionString, text) {
-  const client = new pg.Client(connectionString);
-  await client.connect();
-  try {
-    return (await client.query(text)).rows;
-  } finally {
-    await client.end();
-  }
 }

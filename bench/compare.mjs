@@ -1,13 +1,11 @@
 // Hookmend beside its peers, on one Postgres: npm run bench [-- --events 20000 --rounds 3 --only mirrored,plain]
-import { execSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { stripeSimulator } from '../dist/testing/index.js';
 import { requests, SECRET, stripeEvent } from './support/events.mjs';
 import { check, median, percentile, printTable, timed, whole } from './support/figures.mjs';
 import { send } from './support/load.mjs';
 import { mirrored, withPostgres } from './support/postgres.mjs';
-import { HOOKMEND, withServer } from './support/servers.mjs';
+import { HOOKMEND, installPeers, withServer } from './support/servers.mjs';
 
 const { values: flags } = parseArgs({
   options: {
@@ -17,7 +15,7 @@ const { values: flags } = parseArgs({
   },
 });
 const EVENTS = Number(flags.events);
-const WARM_UP = 4000;
+const WARM_UP = 10_000;
 const LONE_REQUESTS = 200;
 const ALL = WARM_UP + EVENTS + LONE_REQUESTS;
 // The later event of each customer, which is the one that a mirror must end up with.
@@ -73,10 +71,7 @@ async function measure({ title, command, env, finish, proof }, db, simulator) {
   });
 }
 
-const peers = new URL('peers', import.meta.url);
-if (chosen.includes('syncEngine') && !existsSync(new URL('peers/node_modules', import.meta.url))) {
-  execSync('npm ci --ignore-scripts', { cwd: peers, stdio: 'inherit' });
-}
+if (chosen.includes('syncEngine')) installPeers();
 const simulator = await stripeSimulator();
 const rounds = Object.fromEntries(chosen.map((name) => [name, []]));
 await withPostgres(async (withDatabase) => {

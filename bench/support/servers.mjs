@@ -1,6 +1,6 @@
-import { spawn } from 'node:child_process';
+import { execSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, existsSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -9,6 +9,12 @@ import { SECRET } from './events.mjs';
 import { until } from './postgres.mjs';
 
 export const HOOKMEND = '../dist/cli/main.js';
+
+/** The peers have a package of their own, so that they stay out of the main install. */
+export function installPeers() {
+  if (existsSync(new URL('../peers/node_modules', import.meta.url))) return;
+  execSync('npm ci --ignore-scripts', { cwd: new URL('../peers', import.meta.url), stdio: 'inherit' });
+}
 
 /** Starts a script, given from bench/, in a folder of its own and with its output going to a file. */
 export function launch([script, ...args], env, config) {

@@ -10,7 +10,8 @@ import { type Content, keyText, type ObjectKey } from './snapshot.js';
 export const KEY_COLUMNS = 'source text, type text, account text, id text';
 const KEY_FIELDS = ['source', 'type', 'account', 'id'] as const;
 
-export const MIRROR_TIME_LIMIT = transactionLimit(45_000);
+/** Longer than a wait behind a frozen writer, and short enough for work to resume within 30 seconds. */
+export const MIRROR_TIME_LIMIT = transactionLimit(25_000);
 
 /**
  * Makes this transaction the only writer of these sources' rows. A row lock could not cover an object that

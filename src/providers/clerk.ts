@@ -7,6 +7,7 @@ import { readOptions, type TimedProviderOptions } from './options.js';
 import { requiredText } from './payload-fields.js';
 import { SAMPLE_TEXT, sampleId, signedSample } from './sample.js';
 import { type Source, source } from './source.js';
+import { describeStandardMessage } from './standard-message.js';
 import { standardMessageId, standardSecret, standardWebhooks } from './verify/standard-webhooks.js';
 
 export interface ClerkOptions extends TimedProviderOptions {
@@ -41,11 +42,7 @@ export function clerk(options: ClerkOptions = {}): Source {
   return source({
     name,
     verify,
-    describe: (payload: unknown, request) => ({
-      id: standardMessageId(request),
-      type: requiredText(payload, 'type'),
-      occurredAt: textAt(payload, 'timestamp'),
-    }),
+    describe: describeStandardMessage('timestamp'),
     object: changedObject,
     // Half of a development instance's limit, which the application shares.
     api: apiKey

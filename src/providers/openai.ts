@@ -3,6 +3,7 @@ import { readOptions, type TimedProviderOptions } from './options.js';
 import { requiredText } from './payload-fields.js';
 import { sampleId, signedSample } from './sample.js';
 import { type Source, source } from './source.js';
+import { describeStandardMessage } from './standard-message.js';
 import { standardMessageId, standardSecret, standardWebhooks } from './verify/standard-webhooks.js';
 
 const PREFIX = 'whsec_';
@@ -21,11 +22,7 @@ export function openai(options: TimedProviderOptions = {}): Source {
   return source({
     name,
     verify,
-    describe: (payload: unknown, request) => ({
-      id: standardMessageId(request),
-      type: requiredText(payload, 'type'),
-      occurredAt: textAt(payload, 'created_at'),
-    }),
+    describe: describeStandardMessage('created_at'),
     sample: ({ type = 'batch.completed' }) =>
       signedSample(verify, {
         id: sampleId('evt_'),

@@ -7,6 +7,7 @@ import { readOptions, type TimedProviderOptions } from './options.js';
 import { requiredText } from './payload-fields.js';
 import { SAMPLE_TEXT, sampleId, signedSample } from './sample.js';
 import { type Source, source } from './source.js';
+import { describeStandardMessage } from './standard-message.js';
 import { unlessMissing } from './unless-missing.js';
 import { standardMessageId, standardSecret, standardWebhooks } from './verify/standard-webhooks.js';
 
@@ -36,11 +37,7 @@ export function resend(options: ResendOptions = {}): Source {
   return source({
     name,
     verify,
-    describe: (payload: unknown, request) => ({
-      id: standardMessageId(request),
-      type: requiredText(payload, 'type'),
-      occurredAt: textAt(payload, 'created_at'),
-    }),
+    describe: describeStandardMessage('created_at'),
     ...(apiKey && webhookId
       ? recovery(apiBase, apiKey, `/webhooks/${webhookId}/events`)
       : { withoutApi: `Set ${missing.join(' and ')} to recover missed events.` }),

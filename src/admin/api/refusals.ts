@@ -1,6 +1,6 @@
 import type { FastifyError } from 'fastify';
 import { ApiError } from '../../client/api-error.js';
-import { ReplayError } from '../../deliver/replay.js';
+import { ReplayError } from '../../deliver/replay-filter.js';
 import { SyncError } from '../../mirror/sync-object.js';
 import { ReadLimitError } from '../../sources/read-budget.js';
 import { codeOf, messageOf } from '../../telemetry/failure.js';

@@ -1,4 +1,5 @@
-import { discard, type ReplayFilter, replay } from '../../deliver/replay.js';
+import { discard, replay } from '../../deliver/replay.js';
+import type { ReplayFilter } from '../../deliver/replay-filter.js';
 import type { Runtime } from '../../sources/active-source.js';
 import type { EventFilter } from './event-filter.js';
 import { collectEvents } from './list-events.js';

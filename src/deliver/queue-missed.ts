@@ -1,0 +1,46 @@
+import { and, type SQL, sql } from 'drizzle-orm';
+import type { Queries } from '../db/database.js';
+import { deliveries, events, inbox } from '../db/schema/index.js';
+import { loadSubscriptions } from '../mirror/outbox.js';
+import { toLike } from '../work/pattern.js';
+import { eventsWhere, matchingEvents, type ReplayFilter } from './replay-filter.js';
+
+/** What came before a consumer was added: for `on`, the matching events; for `onChange`, the matching objects. */
+export async function queueMissed(tx: Queries, consumer: string, filter: ReplayFilter): Promise<number> {
+  // Without a filter on events, this would hand a handler the whole history by accident.
+  if (!matchingEvents(filter)) return 0;
+  let queued = 0;
+  for (const subscription of await loadSubscriptions(tx)) {
+    if (subscription.consumer !== consumer) continue;
+    const { on, sources, types } = subscription.filter;
+    const fits = (column: string, patterns: string[]): SQL =>
+      sql`${sql.raw(column)} like any(${sql.param(patterns.map(toLike))})`;
+    const missed =
+      on === 'event'
+        ? sql`select source, seq as event_seq, null, null, null ${eventsWhere(filter)}
+            and ${fits('source', sources)} and ${fits('type', types)}
+            and not exists (select from ${inbox} where event_seq = seq)
+            and not exists (select from ${deliveries} d where d.event_seq = seq and consumer = ${consumer} and d.object_id is null)`
+        : sql`select source, null::bigint, type, account, id from hookmend.objects o
+            where ${fits('source', sources)} and ${fits('type', types)} and ${matchingObjects(filter)}
+            and not exists (select from ${deliveries} d where consumer = ${consumer}
+              and (d.source, d.object_type, d.account, d.object_id) = (o.source, o.type, o.account, o.id))`;
+    const insert = sql`insert into ${deliveries} (consumer, source, event_seq, object_type, account, object_id)
+      select ${consumer}, * from (${missed}) as missed on conflict do nothing`;
+    queued +=
+      (await tx.orm.execute(filter.dryRun ? sql`select from (${missed}) as missed` : insert)).rowCount ?? 0;
+  }
+  return queued;
+}
+
+function matchingObjects({ eventId, source, type, since, until }: ReplayFilter): SQL | undefined {
+  return and(
+    eventId === undefined
+      ? undefined
+      : sql`id in (select object_id from ${events} where event_id = ${eventId})`,
+    source === undefined ? undefined : sql`source = ${source}`,
+    type === undefined ? undefined : sql`type like ${toLike(type)}`,
+    since && sql`updated_at >= ${since}`,
+    until && sql`updated_at < ${until}`,
+  );
+}

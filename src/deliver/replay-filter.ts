@@ -1,0 +1,80 @@
+import { and, eq, gte, like, lt, type SQL, sql } from 'drizzle-orm';
+import type { Queries } from '../db/database.js';
+import { consumers, deliveries, events } from '../db/schema/index.js';
+import { toLike } from '../work/pattern.js';
+
+export interface ReplayFilter {
+  eventId?: string;
+  source?: string;
+  /** An event type, or an object type for `onChange` work. Takes `*`. */
+  type?: string;
+  consumer?: string;
+  deadOnly?: boolean;
+  since?: Date;
+  until?: Date;
+  includeSucceeded?: boolean;
+  /** Hands `consumer`'s unfinished work to this one, after a rename. */
+  moveTo?: string;
+  dryRun?: boolean;
+}
+
+export class ReplayError extends Error {}
+
+export async function checkFilter(tx: Queries, filter: ReplayFilter): Promise<void> {
+  const { eventId, consumer, moveTo, deadOnly } = filter;
+  if (!matchingEvents(filter) && !consumer && !deadOnly) {
+    throw new ReplayError(
+      'Name an event, or give a filter: dead ones, a handler, a source, a type or a time range.',
+    );
+  }
+  if (moveTo && !consumer) throw new ReplayError('To move work, name the handler that has it now.');
+  const known = (await tx.orm.select({ name: consumers.name }).from(consumers)).map(({ name }) => name);
+  if ([consumer, moveTo].some((name) => name !== undefined && !known.includes(name))) {
+    throw new ReplayError(`No handler or destination has that name. Known: ${known.join(', ') || 'none'}.`);
+  }
+  if (eventId === undefined) return;
+  const found = await tx.orm.select({ prunedAt: events.prunedAt }).from(events).where(matchingEvents(filter));
+  if (found.length === 0) throw new ReplayError('No stored event has that ID and fits the filter.');
+  if (found.every(({ prunedAt }) => prunedAt))
+    throw new ReplayError("That event's payload was pruned or erased.");
+}
+
+/** Undefined if the filter says nothing of events. */
+export function matchingEvents({ eventId, source, type, since, until }: ReplayFilter): SQL | undefined {
+  return and(
+    eventId === undefined ? undefined : eq(events.eventId, eventId),
+    source === undefined ? undefined : eq(events.source, source),
+    type === undefined ? undefined : like(events.type, toLike(type)),
+    since && gte(events.receivedAt, since),
+    until && lt(events.receivedAt, until),
+  );
+}
+
+export function eventsWhere(filter: ReplayFilter): SQL {
+  return sql`from ${events} where pruned_at is null and not ignored and ${matchingEvents(filter) ?? true}`;
+}
+
+export function matchingDeliveries(filter: ReplayFilter): SQL {
+  const { eventId, consumer, source, type, since, until } = filter;
+  const ofConsumer = consumer === undefined ? true : eq(deliveries.consumer, consumer);
+  if (eventId !== undefined) {
+    // Spelt as two cases, each with an index of its own.
+    const ofEvent = sql`event_seq = any(array(select seq ${eventsWhere(filter)}))`;
+    return sql`${ofConsumer} and (object_id is null and ${ofEvent} or object_id is not null and ${ofEvent})`;
+  }
+  const asChange = and(
+    sql`object_id is not null`,
+    source === undefined ? undefined : eq(deliveries.source, source),
+    type === undefined ? undefined : like(deliveries.objectType, toLike(type)),
+    since && gte(deliveries.createdAt, since),
+    until && lt(deliveries.createdAt, until),
+  );
+  // Work whose payload was erased cannot run, but must still be within reach of `discard`.
+  const usable = sql`(pruned_at is null or ${deliveries.state} <> 'done')`;
+  const asEvent = sql`exists (select from ${events} where seq = event_seq and ${usable} and ${matchingEvents(filter) ?? true})`;
+  return sql`${ofConsumer} and (${asChange} or ${asEvent})`;
+}
+
+export function matchingInbox(filter: ReplayFilter): SQL {
+  return sql`${filter.consumer === undefined} and exists (select ${eventsWhere(filter)} and seq = event_seq)`;
+}
