@@ -30,7 +30,7 @@ export interface Snapshot {
   apiVersion?: string;
 }
 
-export class SchemaError extends Error {
+class SchemaError extends Error {
   readonly code = 'schema_mismatch';
 }
 

@@ -4,11 +4,10 @@ import { textAt, valueAt } from '../json/path.js';
 import type { ApiContext, Collection, ListPage, ListQuery, ObjectChange, SourceEvent } from './definition.js';
 import { backTo } from './newest-first.js';
 import { readOptions, type TimedProviderOptions } from './options.js';
-import { requiredText } from './payload-fields.js';
 import { SAMPLE_TEXT, sampleId, signedSample } from './sample.js';
 import { type Source, source } from './source.js';
 import { describeStandardMessage } from './standard-message.js';
-import { standardMessageId, standardSecret, standardWebhooks } from './verify/standard-webhooks.js';
+import { standardSecret, standardWebhooks } from './verify/standard-webhooks.js';
 
 export interface ClerkOptions extends TimedProviderOptions {
   /** The instance's secret key, `sk_…`. Without it nothing is reconciled. */

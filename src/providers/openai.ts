@@ -1,10 +1,8 @@
-import { textAt } from '../json/path.js';
 import { readOptions, type TimedProviderOptions } from './options.js';
-import { requiredText } from './payload-fields.js';
 import { sampleId, signedSample } from './sample.js';
 import { type Source, source } from './source.js';
 import { describeStandardMessage } from './standard-message.js';
-import { standardMessageId, standardSecret, standardWebhooks } from './verify/standard-webhooks.js';
+import { standardSecret, standardWebhooks } from './verify/standard-webhooks.js';
 
 const PREFIX = 'whsec_';
 

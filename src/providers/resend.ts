@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import { bearer, lastId } from '../client/index.js';
-import { textAt } from '../json/path.js';
 import type { EventList, SourceDefinition } from './definition.js';
 import { backTo, timeAt } from './newest-first.js';
 import { readOptions, type TimedProviderOptions } from './options.js';
@@ -9,7 +8,7 @@ import { SAMPLE_TEXT, sampleId, signedSample } from './sample.js';
 import { type Source, source } from './source.js';
 import { describeStandardMessage } from './standard-message.js';
 import { unlessMissing } from './unless-missing.js';
-import { standardMessageId, standardSecret, standardWebhooks } from './verify/standard-webhooks.js';
+import { standardSecret, standardWebhooks } from './verify/standard-webhooks.js';
 
 export interface ResendOptions extends TimedProviderOptions {
   /** A key with full access. Catch-up needs it and `webhookId`. */

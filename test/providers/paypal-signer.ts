@@ -7,7 +7,7 @@ export const CERTIFICATE_URL = 'https://api.paypal.com/v1/notifications/certs/CE
 const { privateKey, publicKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
 
 /** Node cannot issue a certificate, so this is the vectors' one with our key, valid from 2020 to 2046. */
-export const certificate = (() => {
+const certificate = (() => {
   const vectors = JSON.parse(readFileSync(new URL('signature-vectors.json', import.meta.url), 'utf8'));
   const model = new X509Certificate(vectors.find(({ provider }) => provider === 'paypal').publicKey);
   const der = Buffer.from(model.raw);

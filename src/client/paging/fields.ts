@@ -4,7 +4,7 @@ import { type FetchedPage, type PageField, PagingError } from './paging.js';
 // A field that was promised and is missing or mistyped is an error: guessing would end the list early.
 
 /** A cursor or a link. Absent, null, false and empty all mean that there is none. */
-export function textOf(page: FetchedPage, field: PageField): string | undefined {
+function textOf(page: FetchedPage, field: PageField): string | undefined {
   const value = read(page, field);
   if (value === undefined || value === null || value === false || value === '') return undefined;
   if (typeof value === 'object' || value === true) throw unexpected(field, 'text or a number');
