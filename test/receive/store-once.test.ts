@@ -102,3 +102,24 @@ test.each([undefined, 'text/plain', 'not a media type;;', 'application/x-www-for
     expect(answer.status).toBe(200);
   },
 );
+
+test('IDs that look like array syntax are stored and mirrored as they are', async () => {
+  const app = await startStripeApp(keyless);
+  const ids = ['NULL', 'null', 'a"b', 'a\\', '{a,b}', ' a b ', "'; --", '東京\n'];
+  await Promise.all(ids.map((id) => app.send(stripeEvent(id, customer(id)))));
+  await app.settled();
+  const stored = await app.db.query(
+    "select event_id from hookmend.events join hookmend.objects o on (o.id, o.data->>'id') = (object_id, event_id)",
+  );
+  expect(stored.map(({ event_id }) => event_id).toSorted()).toEqual(ids.toSorted());
+});
+
+test("a replica starts while another's transaction is stuck on its source", async () => {
+  const app = await startStripeApp(keyless);
+  const stuck = await app.runtime.db.connect();
+  await stuck.query("begin; update hookmend.sources set api_version = 'stuck'");
+  const next = await startStripeApp({ ...keyless, db: app.db, sim: app.sim }).finally(() =>
+    stuck.release(true),
+  );
+  expect((await next.send(stripeEvent('evt_1', customer('cus_1')))).status).toBe(200);
+});
