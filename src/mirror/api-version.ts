@@ -1,6 +1,6 @@
 import type { Queries } from '../db/database.js';
 import type { ActiveSource } from '../sources/active-source.js';
-import type { StoredEvent } from './stored-event.js';
+import type { EventHead } from './stored-event.js';
 
 // A recovered event only fills a blank: the provider lists events in the account's version, not the endpoint's.
 const FOLLOW = `
@@ -19,10 +19,10 @@ const FOLLOW = `
 export async function followApiVersion(
   tx: Queries,
   source: ActiveSource,
-  events: StoredEvent[],
+  events: EventHead[],
 ): Promise<string | undefined> {
   const versioned = events.filter((event) => event.apiVersion !== null);
-  const time = (event: StoredEvent): number | null =>
+  const time = (event: EventHead): number | null =>
     event.origin === 'webhook' ? (event.occurredAt ?? event.receivedAt) : null;
   if (versioned.length === 0) return undefined;
   const latest = versioned.reduce((best, event) =>

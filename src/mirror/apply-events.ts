@@ -6,7 +6,7 @@ import { type ReadRequest, requestReads, TIE_DELAY_MS } from './read-requests.js
 import type { Row } from './row.js';
 import { loadRows, saveRows } from './row-store.js';
 import { keyText, type ObjectKey } from './snapshot.js';
-import { type Effect, EVENT_COLUMNS, effectOf, type StoredEvent } from './stored-event.js';
+import { changeIn, type Effect, EVENT_COLUMNS, effectOf, type StoredEvent } from './stored-event.js';
 
 /** All that one batch of events says about one object. */
 interface Subject {
@@ -118,7 +118,7 @@ async function loadTiedEvents(
 
 function snapshotIfReadable(source: ActiveSource, event: StoredEvent): EventSnapshot | undefined {
   try {
-    const effect = effectOf(source, event);
+    const effect = effectOf(source, event, changeIn(source, event));
     return effect.kind === 'snapshot' && !effect.snapshot.deleted ? effect.snapshot : undefined;
   } catch {
     // It was mirrored under an earlier config. The tie is broken without it.

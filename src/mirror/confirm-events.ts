@@ -3,7 +3,7 @@ import type { ActiveSource, Runtime } from '../sources/active-source.js';
 import { failure } from '../telemetry/failure.js';
 import { isSame } from './differences.js';
 import { failEvent, type InboxEvent } from './inbox-store.js';
-import { EVENT_COLUMNS, readEvent } from './stored-event.js';
+import { EVENT_COLUMNS, readEvent, type StoredEvent } from './stored-event.js';
 
 const CLAIM = `
   update hookmend.inbox set run_at = now() + interval '25 seconds' from hookmend.events e
@@ -23,7 +23,7 @@ export async function confirmEvents(
   source: ActiveSource,
   signal?: AbortSignal,
 ): Promise<number> {
-  const events = await runtime.db.query<InboxEvent>(CLAIM, [source.name]);
+  const events = await runtime.db.query<InboxEvent & StoredEvent>(CLAIM, [source.name]);
   await Promise.all(
     events.map(async (event) => {
       try {
@@ -48,7 +48,7 @@ export async function confirmEvents(
 async function confirm(
   { db }: Runtime,
   source: ActiveSource,
-  event: InboxEvent,
+  event: StoredEvent,
   signal?: AbortSignal,
 ): Promise<void> {
   if (!source.definition.confirm)

@@ -40,7 +40,7 @@ export async function drainMirror(
 ): Promise<void> {
   const stored = await present(runtime);
   const processEvents = async (): Promise<number> => {
-    while (!signal?.aborted && (await processInbox(runtime, { first: 0, last: stored.seq })) > 0);
+    while (!signal?.aborted && (await processInbox(runtime, { range: { first: 0, last: stored.seq } })) > 0);
     return unprocessed(runtime, [source.name], stored);
   };
   await waitForWork(processEvents, PATIENCE_MS, signal);

@@ -1,9 +1,10 @@
+import { columnsOf } from '../db/bulk.js';
 import type { Queries } from '../db/database.js';
 import { messageOf } from '../telemetry/failure.js';
 import { retryDelay } from '../work/backoff.js';
-import { EVENT_COLUMNS, type StoredEvent } from './stored-event.js';
+import { type EventHead, HEAD_COLUMNS } from './stored-event.js';
 
-export interface InboxEvent extends StoredEvent {
+export interface InboxEvent extends EventHead {
   failures: number;
 }
 
@@ -16,19 +17,19 @@ export const QUEUE_PLANS = 'set local enable_seqscan = off; set local enable_bit
 // The rows are deleted at once, in the transaction that does the work: a crash brings them straight back.
 const CLAIM = `
   with due as (
-    select event_seq from hookmend.inbox
+    select event_seq, failures from hookmend.inbox
     where source = any($1) and run_at <= now() and not unconfirmed and event_seq between $2 and $3
     order by event_seq limit ${BATCH_EVENTS}
     for update skip locked
   ), sized as (
-    select event_seq, sum(size) over (order by event_seq) - size as bytes_before
-    from due, lateral (select octet_length(body) as size from hookmend.events where seq = event_seq offset 0) e
+    select e.*, failures, sum(size) over (order by event_seq) - size as bytes_before from due, lateral (
+      select ${HEAD_COLUMNS}, octet_length(body) as size from hookmend.events e where seq = event_seq offset 0) e
+  ), batch as (
+    select * from sized where bytes_before < ${BATCH_BYTES}
   ), claimed as (
-    delete from hookmend.inbox where event_seq = any(array(select event_seq from sized where bytes_before < ${BATCH_BYTES}))
-    returning event_seq, failures
+    delete from hookmend.inbox where event_seq = any(array(select seq::bigint from batch))
   )
-  select ${EVENT_COLUMNS}, failures
-  from claimed, lateral (select * from hookmend.events where seq = event_seq offset 0) e`;
+  table batch`;
 
 export interface SeqRange {
   first: number;
@@ -40,6 +41,16 @@ export const EVERY_EVENT: SeqRange = { first: 0, last: Number.MAX_SAFE_INTEGER }
 export async function claimEvents(tx: Queries, sources: string[], range: SeqRange): Promise<InboxEvent[]> {
   const events = await tx.query<InboxEvent>(CLAIM, [sources, range.first, range.last]);
   return events.sort((one, other) => one.seq - other.seq);
+}
+
+const BODIES = `
+  select wanted::float8 as seq, (select body from hookmend.events where seq = wanted) from unnest($1::bigint[]) as wanted`;
+
+/** By `seq`. */
+export async function loadBodies(tx: Queries, events: EventHead[]): Promise<Map<number, Buffer>> {
+  if (events.length === 0) return new Map();
+  const rows = await tx.query<{ seq: number; body: Buffer }>(BODIES, columnsOf(events, ['seq']));
+  return new Map(rows.map(({ seq, body }) => [seq, body]));
 }
 
 /** Puts an event back for a later try or, when its retries have run out, as dead. */

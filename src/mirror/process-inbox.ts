@@ -9,15 +9,24 @@ import {
   EVERY_EVENT,
   failEvent,
   type InboxEvent,
+  loadBodies,
   QUEUE_PLANS,
   type SeqRange,
 } from './inbox-store.js';
 import { sortByMode } from './modes.js';
 import { queueDeliveries } from './outbox.js';
+import type { RecentChanges } from './recent-changes.js';
 import { lockMirror, MIRROR_TIME_LIMIT } from './row-store.js';
-import { type Effect, effectOf } from './stored-event.js';
+import { changeIn, type Effect, effectOf } from './stored-event.js';
 
 const SETUP = `${QUEUE_PLANS}; select ${MIRROR_TIME_LIMIT}`;
+
+interface BatchOptions {
+  range?: SeqRange;
+  recent?: RecentChanges;
+  /** Why Postgres refused the one event in `range`, which is then failed without another try. */
+  refusal?: unknown;
+}
 
 /** One source's part of a batch. */
 interface Share {
@@ -29,16 +38,13 @@ interface Share {
 }
 
 /** Mirrors one batch of stored events and queues their deliveries, in one transaction. Gives its size. */
-export async function processInbox(
-  runtime: Runtime,
-  range: SeqRange = EVERY_EVENT,
-  refusal?: unknown,
-): Promise<number> {
+export async function processInbox(runtime: Runtime, options: BatchOptions): Promise<number> {
+  const { range = EVERY_EVENT, refusal } = options;
   let events: InboxEvent[] = [];
   try {
     const announce = await runtime.db.transaction(async (tx) => {
       events = await claimEvents(tx, [...runtime.sources.keys()], range);
-      return events.length > 0 ? processBatch(tx, runtime, events, refusal) : undefined;
+      return events.length > 0 ? processBatch(tx, runtime, events, options) : undefined;
     }, SETUP);
     announce?.();
     return events.length;
@@ -49,10 +55,10 @@ export async function processInbox(
       first: part[0]?.seq ?? 0,
       last: part.at(-1)?.seq ?? 0,
     });
-    if (events.length === 1) return processInbox(runtime, rangeOf(events), error);
+    if (events.length === 1) return processInbox(runtime, { range: rangeOf(events), refusal: error });
     const middle = events.length >> 1;
-    await processInbox(runtime, rangeOf(events.slice(0, middle)));
-    await processInbox(runtime, rangeOf(events.slice(middle)));
+    await processInbox(runtime, { range: rangeOf(events.slice(0, middle)) });
+    await processInbox(runtime, { range: rangeOf(events.slice(middle)) });
     return events.length;
   }
 }
@@ -62,12 +68,13 @@ async function processBatch(
   tx: Queries,
   runtime: Runtime,
   events: InboxEvent[],
-  refusal: unknown,
+  options: BatchOptions,
 ): Promise<() => void> {
-  const shares = [...runtime.sources.values()]
-    .map((source) => ({ source, own: events.filter((event) => event.source === source.name) }))
-    .filter(({ own }) => own.length > 0)
-    .map(({ source, own }) => readShare(source, own, refusal));
+  const shares: Share[] = [];
+  for (const source of runtime.sources.values()) {
+    const own = events.filter((event) => event.source === source.name);
+    if (own.length > 0) shares.push(await readShare(tx, source, own, options));
+  }
   await lockMirror(
     tx,
     shares.map(({ source }) => source.name),
@@ -90,12 +97,24 @@ async function processBatch(
   };
 }
 
-function readShare(source: ActiveSource, events: InboxEvent[], refusal: unknown): Share {
+async function readShare(
+  tx: Queries,
+  source: ActiveSource,
+  events: InboxEvent[],
+  { recent, refusal }: BatchOptions,
+): Promise<Share> {
   const share: Share = { source, ...sortByMode(source, events), effects: new Map(), failed: new Map() };
+  const known = new Map(share.taken.map((event) => [event, recent?.take(source.name, event.eventId)]));
+  const bodies = await loadBodies(
+    tx,
+    source.definition.object ? share.taken.filter((event) => !known.get(event)) : [],
+  );
   for (const event of share.taken) {
     try {
       if (refusal) throw refusal;
-      share.effects.set(event, effectOf(source, event));
+      const body = bodies.get(event.seq);
+      const change = body ? changeIn(source, { ...event, body }) : known.get(event);
+      share.effects.set(event, effectOf(source, event, change));
     } catch (error) {
       share.failed.set(event, error);
     }

@@ -1,13 +1,14 @@
 import type { Origin } from '../db/schema/index.js';
 import { parseJson } from '../json/exact.js';
-import type { SourceEvent } from '../providers/definition.js';
+import type { ObjectChange, SourceEvent } from '../providers/definition.js';
 import type { ActiveSource } from '../sources/active-source.js';
 import { requireId, storableId } from '../sources/fields.js';
 import { spanAt } from '../sources/span.js';
 import type { EventSnapshot } from './event-rules.js';
 import { type ObjectKey, takeSnapshot } from './snapshot.js';
 
-export interface StoredEvent {
+/** A stored event without its body. */
+export interface EventHead {
   seq: number;
   source: string;
   eventId: string;
@@ -19,13 +20,17 @@ export interface StoredEvent {
   occurredAt: number | null;
   /** Unix milliseconds. */
   receivedAt: number;
+}
+
+export interface StoredEvent extends EventHead {
   body: Buffer;
 }
 
-/** The select list for a StoredEvent, from `hookmend.events e`. */
-export const EVENT_COLUMNS = `e.seq::float8, e.source, e.event_id as "eventId", e.type, e.origin, e.account, e.mode,
+/** The select lists for an EventHead and a StoredEvent, from `hookmend.events e`. */
+export const HEAD_COLUMNS = `e.seq::float8, e.source, e.event_id as "eventId", e.type, e.origin, e.account, e.mode,
   e.api_version as "apiVersion", e.occurred_at as "occurredAt",
-  date_part('epoch', e.received_at) * 1000 as "receivedAt", e.body`;
+  date_part('epoch', e.received_at) * 1000 as "receivedAt"`;
+export const EVENT_COLUMNS = `${HEAD_COLUMNS}, e.body`;
 
 export type Effect =
   | { kind: 'none' }
@@ -38,10 +43,12 @@ export function readEvent(source: ActiveSource, event: StoredEvent): SourceEvent
   return { id: event.eventId, type: event.type, account: event.account, payload };
 }
 
+export function changeIn(source: ActiveSource, event: StoredEvent): ObjectChange | undefined {
+  return event.origin === 'repair' ? undefined : source.definition.object?.(readEvent(source, event));
+}
+
 /** What an event asks of the mirror. */
-export function effectOf(source: ActiveSource, event: StoredEvent): Effect {
-  if (event.origin === 'repair' || !source.definition.object) return { kind: 'none' };
-  const change = source.definition.object(readEvent(source, event));
+export function effectOf(source: ActiveSource, event: EventHead, change: ObjectChange | undefined): Effect {
   if (!change) return { kind: 'none' };
   if (change.id === undefined) return { kind: 'catch-up' };
 

@@ -6,6 +6,7 @@ import { confirmEvents } from './confirm-events.js';
 import { BATCH_EVENTS } from './inbox-store.js';
 import { processInbox } from './process-inbox.js';
 import { processReads } from './process-reads.js';
+import { RecentChanges } from './recent-changes.js';
 
 /** A batch has a fixed cost. After one of this size, events are coming fast, and a pause makes the next worth it. */
 const BUSY_BATCH = 8;
@@ -20,7 +21,8 @@ export class MirrorWorkers {
 
   constructor(runtime: Runtime) {
     const { signal } = this.stopping;
-    this.inbox = new Pump('mirror', () => processPaced(runtime), runtime.log);
+    const recent = new RecentChanges(runtime.signals);
+    this.inbox = new Pump('mirror', () => processPaced(runtime, recent), runtime.log);
     for (const source of runtime.sources.values()) {
       const read = async (): Promise<boolean> => (await processReads(runtime, source, { signal })).taken > 0;
       const confirm = async (): Promise<boolean> => {
@@ -53,8 +55,8 @@ export class MirrorWorkers {
   }
 }
 
-async function processPaced(runtime: Runtime): Promise<boolean> {
-  const count = await processInbox(runtime);
+async function processPaced(runtime: Runtime, recent: RecentChanges): Promise<boolean> {
+  const count = await processInbox(runtime, { recent });
   if (count >= BUSY_BATCH && count < BATCH_EVENTS) await delay(BUSY_PAUSE_MS);
   return count > 0;
 }

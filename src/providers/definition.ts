@@ -14,7 +14,10 @@ export type Id = string | number | bigint;
  */
 export type ProviderTime = Date | string | number;
 
-/** A provider, described. It knows nothing of the database or the HTTP server. */
+/**
+ * A provider, described. It knows nothing of the database or the HTTP server.
+ * `describe`, `object` and `respond` share one payload, and must not alter it.
+ */
 export interface SourceDefinition<Payload = Untyped> {
   /** Lower-case letters, digits, `-` and `_`. Webhooks arrive at `/webhooks/<name>`. */
   name: string;

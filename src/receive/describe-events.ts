@@ -12,6 +12,8 @@ import type { NewEvent } from './store-events.js';
 export class TooManyEventsError extends Error {}
 
 const LONGEST_TYPE = 200;
+/** A larger body waits for its commit as bytes alone, which is what the memory budget counts. */
+const KEPT_PARSED_BYTES = 16 * 1024;
 
 /** The rows to store for a verified request or a recovered payload. Throws if it holds no storable event. */
 export function describeEvents(
@@ -28,9 +30,13 @@ export function describeEvents(
   }
   const bodies = ownBodies(described, payload, request.body);
   return described.map((description, index) =>
-    bodies
-      ? toRow(source, description, origin, bodies[index] as Buffer, (payload as unknown[])[index])
-      : toRow(source, description, origin, request.body, payload),
+    toRow(
+      source,
+      { ...description, body: description.body ?? bodies?.[index] },
+      origin,
+      request.body,
+      payload,
+    ),
   );
 }
 
@@ -84,6 +90,7 @@ function toRow(
     apiVersion: storableId(description.apiVersion),
     unconfirmed: origin === 'webhook' && source.definition.confirm !== undefined,
   };
+  if (!source.definition.object) return row;
   try {
     const ownPayload = own === undefined ? payload : source.parse(row.body);
     noteSubject(row, source, { id: row.eventId, type: row.type, account: row.account, payload: ownPayload });
@@ -101,6 +108,8 @@ function noteSubject(row: NewEvent, source: ActiveSource, event: SourceEvent<unk
   row.customer = storableId(
     change.customer ?? readField(source.collection(change.type).customer, change.data),
   );
+  // A read-back may replace an unconfirmed event's body.
+  if (!row.unconfirmed && row.body.length <= KEPT_PARSED_BYTES) row.change = change;
 }
 
 function toBytes(body: NonNullable<EventDescription['body']>): Buffer {

@@ -11,8 +11,10 @@ export function reportStored(
   const origin = events[0]?.origin;
   if (!origin) return 0;
   let fresh = 0;
-  events.forEach(({ type, eventId }, index) => {
+  events.forEach(({ type, eventId, change, body }, index) => {
     if (isNew[index]) fresh++;
+    if (isNew[index] && change)
+      signals.emit('changeStored', { source: source.name, eventId, change, bytes: body.length });
     if (origin === 'webhook') source.log.info({ type, eventId, duplicate: !isNew[index] }, 'event received');
     else if (isNew[index]) source.log.info({ type, eventId, origin }, 'event stored');
   });

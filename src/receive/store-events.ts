@@ -2,6 +2,7 @@ import { columnsOf, packed } from '../db/bulk.js';
 import { DURABLE_COMMIT, type Queries } from '../db/database.js';
 import { prepared } from '../db/prepared.js';
 import type { Origin } from '../db/schema/index.js';
+import type { ObjectChange } from '../providers/definition.js';
 
 export interface NewEvent {
   source: string;
@@ -18,6 +19,8 @@ export interface NewEvent {
   apiVersion?: string;
   trace?: string;
   unconfirmed?: boolean;
+  /** Not stored. It saves a mirror worker in this process from parsing the body again. */
+  change?: ObjectChange;
 }
 
 const COLUMNS = `source, event_id, type, origin, account, object_type, object_id, customer, occurred_at, mode,
@@ -32,7 +35,7 @@ const STORE = prepared(`
         select nextval('hookmend.events_seq_seq') as seq, * from unnest($2::int[], $3::int[], $4::text[],
           $5::text[], $6::text[], $7::text[], $8::text[], $9::text[], $10::text[], $11::text[], $12::float8[],
           $13::text[], $14::text[], $15::text[]) as event (start, length, ${COLUMNS})
-      ) as arrived order by event_id collate "C", source collate "C"
+      ) as arrived order by event_id collate "C", source collate "C", seq
     ) as sorted
     on conflict do nothing
     returning seq, source, event_id

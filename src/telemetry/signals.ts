@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type { ClientCall } from '../client/index.js';
 import type { JobKind, Origin } from '../db/schema/index.js';
+import type { ObjectChange } from '../providers/definition.js';
 import type { VerifyFailure } from '../providers/verify/verifier.js';
 
 export type RejectionReason =
@@ -16,6 +17,8 @@ export type RejectionReason =
 interface SignalMap {
   /** After the commit. */
   stored: [{ source: string; origin: Origin; fresh: number; duplicates: number }];
+  /** What a new event says of its object. `bytes` is the size of its body. */
+  changeStored: [{ source: string; eventId: string; change: ObjectChange; bytes: number }];
   acknowledged: [{ source: string; seconds: number }];
   /** `source` is always a configured one, or empty for `unknown_source`. */
   rejected: [{ source: string; reason: RejectionReason }];
