@@ -67,8 +67,9 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
     await app.settled();
 
     const { page, text, visit } = await openDashboard(app, undefined, {
-      viewport: { width: 360, height: 740 },
+      viewport: { width: 320, height: 740 },
     });
+    const pageWidth = () => page.evaluate('document.documentElement.scrollWidth');
     const id = encodeURIComponent(HTML);
     const views = {
       events: 'Everything that was received',
@@ -83,7 +84,16 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
       expect(await text(), path).toContain(HTML);
       expect(await page.content(), path).not.toContain('sesame');
       expect(await page.locator('main :is(img, script, b)').count(), path).toBe(0);
-      expect(await page.evaluate('document.documentElement.scrollWidth'), path).toBe(360);
+      expect(await pageWidth(), path).toBe(320);
+    }
+    for (const [path, title] of Object.entries({
+      '': 'Overview',
+      reconciliation: 'Reconciliation',
+      rejected: 'Rejected',
+    })) {
+      await visit(path);
+      await expect.poll(() => page.locator('main h1').textContent()).toContain(title);
+      expect(await pageWidth(), title).toBe(320);
     }
   });
 
