@@ -23,32 +23,42 @@ function feeder(db, ports, finish = mirrored) {
   return { round, sent: () => sent };
 }
 
-function history(db) {
+/** Runs `use` with a server that has stored this many events, and a way to measure one more round on it. */
+function withHistory(db, stored, use) {
   return withHookmend(db, {}, async ({ port }) => {
     const { round, sent } = feeder(db, port);
-    const rows = [];
-    for (const stored of [100_000, 1_000_000]) {
-      while (sent() < stored) await round();
-      await db.query('checkpoint');
-      const wal = await walPosition(db);
-      const rates = [];
-      while (rates.length < 5) rates.push(await round());
-      const walEach = ((await walPosition(db)) - wal) / (5 * ROUND);
+    while (sent() < stored) await round();
+    const [rates, walBytes] = [[], []];
+    const measure = async () => {
+      const before = await walPosition(db);
+      rates.push(await round());
+      walBytes.push(((await walPosition(db)) - before) / ROUND);
+    };
+    const row = async () => {
+      check('Events', await db.value('select count(*) from hookmend.events'), sent());
       const bytes = [(await sizeOf(db, 'events')) / sent(), (await sizeOf(db, 'objects')) / (sent() / 2)];
-      rows.push([stored, median(rates), ...bytes, walEach].map(whole));
-    }
-    check('Events', await db.value('select count(*) from hookmend.events'), sent());
-    printTable(
-      [
-        'Events stored before',
-        'Stored and mirrored, events/s',
-        'Bytes an event',
-        'Bytes an object',
-        'WAL an event',
-      ],
-      rows,
-    );
+      const [rate, ...sizes] = [median(rates), ...bytes, median(walBytes)].map(whole);
+      return [whole(stored), rate, rates.map(whole).join(' / '), ...sizes];
+    };
+    return use({ measure, row });
   });
+}
+
+// Two databases take turns, so that a machine whose speed drifts treats both alike.
+async function history(db, withDatabase) {
+  const rows = await withHistory(db, 1_000_000, (large) =>
+    withDatabase((otherDb) =>
+      withHistory(otherDb, 100_000, async (small) => {
+        await db.query('checkpoint');
+        for (let turn = 0; turn < 5; turn++) for (const side of [small, large]) await side.measure();
+        return [await small.row(), await large.row()];
+      }),
+    ),
+  );
+  printTable(
+    ['Events stored before', 'Events/s', 'Each round', 'Bytes an event', 'Bytes an object', 'WAL an event'],
+    rows,
+  );
 }
 
 async function backlog(db) {
@@ -151,5 +161,5 @@ function soak(db) {
 const SCENARIOS = { history, backlog, hot, replicas, soak };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SCENARIOS);
 await withPostgres(async (withDatabase) => {
-  for (const name of chosen) await withDatabase(SCENARIOS[name]);
+  for (const name of chosen) await withDatabase((db) => SCENARIOS[name](db, withDatabase));
 });
