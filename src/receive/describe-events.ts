@@ -109,7 +109,7 @@ function noteSubject(row: NewEvent, source: ActiveSource, event: SourceEvent<unk
     change.customer ?? readField(source.collection(change.type).customer, change.data),
   );
   // A read-back may replace an unconfirmed event's body.
-  if (!row.unconfirmed && row.body.length <= KEPT_PARSED_BYTES) row.change = change;
+  if (source.isMirroredHere && !row.unconfirmed && row.body.length <= KEPT_PARSED_BYTES) row.change = change;
 }
 
 function toBytes(body: NonNullable<EventDescription['body']>): Buffer {

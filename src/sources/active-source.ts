@@ -60,6 +60,11 @@ export class ActiveSource {
       });
   }
 
+  /** Whether this process runs the workers that mirror its events. */
+  get isMirroredHere(): boolean {
+    return this.runtime.settings.roles.includes('work');
+  }
+
   parse(body: Buffer): unknown {
     return (this.definition.parse ?? parseJson)(body);
   }
