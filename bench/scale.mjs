@@ -1,5 +1,5 @@
 // How Hookmend behaves as things grow: node bench/scale.mjs [history] [backlog] [hot] [replicas] [soak]
-// With no name it runs all five, in about 25 minutes and 10 GB of disk.
+// With no name it runs all five, in about 20 minutes and 10 GB of disk.
 import { setTimeout as delay } from 'node:timers/promises';
 import { requests } from './support/events.mjs';
 import { check, median, printTable, timed, whole } from './support/figures.mjs';
