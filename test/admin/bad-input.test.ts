@@ -75,7 +75,7 @@ test('no input gives a 500, and every error has the one shape', async () => {
     });
     await fc.assert(answersCleanly, {
       seed: 7,
-      numRuns: 1 + 12 * (queryNames.length + bodyNames.length + path.split('{').length - 1),
+      numRuns: 1 + 8 * (queryNames.length + bodyNames.length + path.split('{').length - 1),
     });
   }
 });

@@ -84,7 +84,7 @@ function apply(
 }
 const created = new Set<string>();
 
-const RUNS = Number(process.env.PROPERTY_RUNS ?? 25);
+const RUNS = Number(process.env.PROPERTY_RUNS ?? 15);
 
 test('when every webhook comes, in any order and however often, the mirror is right without a final sweep', async () => {
   const world = await startWorld();

@@ -23,13 +23,14 @@ export async function createDatabase(options = ''): Promise<TestDatabase> {
   return { url: url.href, query: async (text, values) => (await pool.query(text, values)).rows };
 }
 
+// Kept between tests, since opening a session costs more than most statements.
+let server: pg.Pool | undefined;
+
 /** Runs a statement on the test server, outside any test's database. */
 export async function asSuperuser(text: string): Promise<void> {
-  const client = new pg.Client(inject('postgresUrl'));
-  await client.connect();
-  try {
-    await client.query(text);
-  } finally {
-    await client.end();
-  }
+  server ??= new pg.Pool({ connectionString: inject('postgresUrl'), allowExitOnIdle: true }).on(
+    'error',
+    () => {},
+  );
+  await server.query(text);
 }

@@ -26,6 +26,9 @@ export default async function setup(project: TestProject) {
     max_connections: '500',
     fsync: 'off',
     full_page_writes: 'off',
+    // Each test's database is small and brief, so background workers would only take processor time.
+    autovacuum: 'off',
+    io_method: 'sync',
   });
   const url = process.env.TEST_DATABASE_URL ?? (await postgres.open());
   const server = new Database(url, { name: 'tests', size: 1 }, log);
